@@ -1,0 +1,430 @@
+"""The head model."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..utils.checks import check_number, match_name
+from ..utils.display import html_table
+from ..utils.files import PathLike
+from ..utils.log import Verbose, log_level
+from . import checks, geometry, labels
+from .geometry import read_only
+from .labels import GRAY, TISSUES, RegionNames, TissueMap
+from .landmarks import check_landmarks, fit_mni, measure_circumference, read_landmarks
+from .shapes import GaussianPatch, Sphere, element_means
+from .surface import Surface, check_points
+
+
+class _Landmarks(dict[str, np.ndarray]):
+    """A dict that stays as it is, since one loaded head serves many callers."""
+
+    def _refuse(self, *args: Any, **kwargs: Any) -> Any:
+        raise TypeError("A Head cannot be changed. Use head.with_landmarks(...).")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Head:
+    """A tetrahedral mesh of a head, which cannot be changed.
+
+    Get one from :func:`load_head`, :meth:`from_volume` or :meth:`from_mesh`, which
+    check the mesh. The constructor does not.
+
+    Attributes
+    ----------
+    nodes : ndarray, shape (n_nodes, 3)
+        Positions in mm; x points right, y forward and z up.
+    elements : ndarray, shape (n_elements, 4)
+        Zero-based node indices, positively oriented.
+    tissues : ndarray, shape (n_elements,)
+        1 scalp, 2 skull, 3 CSF, 4 gray matter, 5 white matter.
+    region_index : ndarray, shape (n_elements,)
+        Indices into ``region_names``; -1 outside the regions and the gray matter.
+    region_names : tuple of str
+        The regions of the gray matter.
+    landmarks : dict
+        The known ones of Nz, LPA, RPA, Iz and Cz, in mm.
+    name : str
+        A label for summaries.
+    frame : str
+        ``"mni"`` or ``"native"``.
+    mni_affine : ndarray, shape (4, 4) | None
+        The map from MNI to a scaled copy of a head that was in MNI.
+    """
+
+    nodes: np.ndarray
+    elements: np.ndarray
+    tissues: np.ndarray
+    region_index: np.ndarray
+    region_names: tuple[str, ...] = ()
+    landmarks: dict[str, np.ndarray] = field(default_factory=dict)
+    name: str = "head"
+    frame: str = "native"
+    mni_affine: np.ndarray | None = None
+
+    def __post_init__(self) -> None:
+        for key, dtype in [
+            ("nodes", "f8"),
+            ("elements", "i4"),
+            ("tissues", "u1"),
+            ("region_index", "i2"),
+            ("mni_affine", "f8"),
+        ]:
+            if (value := getattr(self, key)) is not None:
+                object.__setattr__(
+                    self, key, read_only(np.array(value, dtype, order="C"))
+                )
+        points = {k: read_only(np.array(v, float)) for k, v in self.landmarks.items()}
+        object.__setattr__(self, "landmarks", _Landmarks(points))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), tuple(getattr(self, item.name) for item in fields(self))
+
+    @classmethod
+    def from_mesh(
+        cls,
+        nodes: Any,
+        elements: Any,
+        tissues: Any,
+        *,
+        tissue_map: TissueMap | None = None,
+        unit: str | None = None,
+        index_base: int | None = None,
+        regions: Any = None,
+        region_names: RegionNames | None = None,
+        landmarks: Mapping[str, Any] | None = None,
+        name: str = "head",
+        frame: str = "native",
+        verbose: Verbose = None,
+    ) -> "Head":
+        """Check a tetrahedral mesh and make a head of it.
+
+        Nodes and elements keep their order. Inverted elements are turned.
+
+        Parameters
+        ----------
+        nodes : array-like, shape (n_nodes, 3)
+            Positions; x points right, y forward and z up.
+        elements : array-like, shape (n_elements, 4)
+            Node indices.
+        tissues : array-like, shape (n_elements,) | str
+            Each element's label, or one tissue for all.
+        tissue_map : dict | None
+            Each label's tissue, as in ``{2: "white", 3: "gray"}``. By default 1 to 5
+            are scalp, skull, CSF, gray and white matter.
+        unit : "mm" | "cm" | "m" | "um" | None
+            The unit of ``nodes`` and ``landmarks``. None means mm, and refuses a
+            size that points to another unit.
+        index_base : 0 | 1 | None
+            The index of the first node. None recognises it.
+        regions : array-like, shape (n_elements,) | None
+            Each element's region label, 0 for none. Only gray matter keeps it.
+        region_names : dict | list | None
+            Each region label's name. A list names the labels 1, 2, and so on.
+        landmarks : dict | None
+            Positions of any of Nz, LPA, RPA, Iz and Cz.
+        name : str
+            A label for summaries.
+        frame : "native" | "mni"
+            Whether the coordinates are MNI's.
+        verbose : bool | str | int | None
+            The log level, as in MNE.
+
+        Returns
+        -------
+        Head
+            The head.
+        """
+        frame = match_name(frame, ("native", "mni"), "frame")
+        scale = checks.unit_scale(unit)
+        points = read_landmarks(landmarks, scale)
+        has_unit = hasattr(nodes, "magnitude")
+        nodes = check_points(nodes, "nodes").reshape(-1, 3) * (1 if has_unit else scale)
+        if len(nodes) < 4:
+            raise ValueError(f"A mesh needs 4 nodes or more, not {len(nodes)}.")
+        if isinstance(tissues, str):
+            codes = np.full(np.shape(elements)[:1], labels.tissue_code(tissues))
+        else:
+            codes = labels.map_tissues(tissues, tissue_map, "tissues").ravel()
+        if not codes.all():
+            raise ValueError(
+                f"{np.sum(codes == 0)} element(s) are air (label 0). Remove them or "
+                "give them a tissue with tissue_map. Tissues count from 1."
+            )
+        if unit is None and not has_unit:
+            checks.check_extent(
+                np.ptp(nodes, axis=0).max(),
+                GRAY in codes,
+                "Pass unit='{}', or unit='mm' if the size is right.",
+            )
+        with log_level(verbose):
+            elements = checks.read_elements(elements, nodes, index_base)
+        for key, values in [("tissues", codes), ("regions", regions)]:
+            if values is not None and np.size(values) != len(elements):
+                raise ValueError(
+                    f"{key} needs one label for each of the {len(elements)} elements, "
+                    f"but has {np.size(values)}."
+                )
+        names: tuple[str, ...] = ()
+        index = np.full(len(elements), -1)
+        if regions is not None:
+            names, index = labels.index_regions(
+                labels.whole_numbers(regions, "regions").ravel(),
+                codes,
+                labels.read_region_names(region_names),
+            )
+        elif region_names is not None:
+            raise ValueError("region_names needs regions: a label for each element.")
+        head = cls(nodes, elements, codes, index, names, points, str(name), frame)
+        check_landmarks(points, head.scalp)
+        return head
+
+    @classmethod
+    def from_volume(
+        cls,
+        labels: Any,
+        affine: Any = None,
+        *,
+        tissue_map: TissueMap | None = None,
+        atlas: Any = None,
+        atlas_affine: Any = None,
+        region_names: RegionNames | None = None,
+        landmarks: Mapping[str, Any] | None = None,
+        density: float = 1.0,
+        clean: bool = True,
+        name: str = "head",
+        frame: str = "native",
+        verbose: Verbose = None,
+    ) -> "Head":
+        """Mesh a segmented volume.
+
+        Parameters
+        ----------
+        labels : array-like, 3D | path-like | nibabel image
+            The segmentation, with 0 for air.
+        affine : array-like, shape (4, 4) | None
+            From voxel indices to mm, with x right, y forward and z up. An array
+            needs it; an image has its own, which this replaces.
+        tissue_map : dict | None
+            Each label's tissue or ``"air"``, as in ``{1: "white", 6: "air"}``. By
+            default 1 to 5 are scalp, skull, CSF, gray and white matter.
+        atlas : array-like, 3D | path-like | nibabel image | None
+            Region labels in the same space, 0 for none. Gray matter takes the
+            nearest label within 4 mm.
+        atlas_affine : array-like, shape (4, 4) | None
+            As ``affine``. An array of the shape of ``labels`` shares its affine.
+        region_names : dict | list | None
+            Each atlas label's name. A list names the labels 1, 2, and so on.
+        landmarks : dict | None
+            Positions of any of Nz, LPA, RPA, Iz and Cz, in mm.
+        density : float
+            The number of elements, roughly, over the default's. At 1, nodes are
+            3 to 4 mm apart where light goes, and further apart deep in the head.
+        clean : bool
+            Whether to remove islands and skull inside the brain, and to close gaps
+            in the CSF. Enclosed air is filled and loose pieces are dropped anyway.
+        name : str
+            A label for summaries.
+        frame : "native" | "mni"
+            Whether the coordinates are MNI's.
+        verbose : bool | str | int | None
+            The log level, as in MNE.
+
+        Returns
+        -------
+        Head
+            The head. The same input gives the same mesh.
+        """
+        from .volume import mesh_volume
+
+        frame = match_name(frame, ("native", "mni"), "frame")
+        points = read_landmarks(landmarks)
+        density = check_number(density, "density", low=0.02, high=30)
+        with log_level(verbose):
+            mesh = mesh_volume(
+                labels, affine, tissue_map, atlas, atlas_affine, region_names,
+                density=density, clean=clean,
+            )  # fmt: skip
+        return cls.from_mesh(
+            **mesh, unit="mm", index_base=0, landmarks=points, name=name, frame=frame
+        )
+
+    @cached_property
+    def volumes(self) -> np.ndarray:
+        """Each element's volume, in mm³."""
+        return read_only(geometry.signed_volumes(self.nodes, self.elements))
+
+    @cached_property
+    def centroids(self) -> np.ndarray:
+        """Each element's centre, in mm."""
+        return read_only(self.nodes.take(self.elements.T, axis=0).mean(axis=0))
+
+    @cached_property
+    def neighbors(self) -> np.ndarray:
+        """The element across the face opposite each node; -1 is the air."""
+        return read_only(geometry.find_neighbors(self.elements))
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the nodes, elements and tissues."""
+        digest = hashlib.sha256(f"{len(self.nodes)} {len(self.elements)}".encode())
+        for array in (self.nodes, self.elements, self.tissues):
+            digest.update(array.data)
+        return digest.hexdigest()
+
+    @cached_property
+    def scalp(self) -> Surface:
+        """The outer boundary."""
+        triangles, owners = geometry.boundary(self.elements, self.neighbors)
+        used, inverse = np.unique(triangles, return_inverse=True)
+        parts = self.nodes[used], inverse.reshape(-1, 3), owners
+        return Surface(*map(read_only, parts))
+
+    @cached_property
+    def circumference(self) -> float:
+        """The length of a tape around the head above the brows and ears, in mm."""
+        placed = self.frame == "mni" or self.mni_affine is not None
+        placed |= {"Nz", "LPA", "RPA"} <= self.landmarks.keys()
+        return measure_circumference(self.scalp, self._from_mni() if placed else None)
+
+    def weights(self, region: str | Sphere | GaussianPatch) -> np.ndarray:
+        """Give each element's part in a region.
+
+        Parameters
+        ----------
+        region : str | Sphere | GaussianPatch
+            A region's name in any letter case, or a shape.
+
+        Returns
+        -------
+        ndarray, shape (n_elements,)
+            The region's mean over each element, from 0 to 1; 0 outside gray matter.
+        """
+        if not isinstance(region, str | Sphere | GaussianPatch):
+            raise TypeError(
+                f"A region is a name, a Sphere or a GaussianPatch, not {region!r}."
+            )
+        gray = self.tissues == GRAY
+        if not gray.any():
+            raise ValueError(f"The head {self.name!r} has no gray matter to activate.")
+        if not isinstance(region, str):
+            weights = np.zeros(len(gray))
+            weights[gray] = element_means(region, self.nodes[self.elements[gray]])
+            return weights
+        if not self.region_names:
+            raise ValueError(
+                f"Unknown region {region!r}: the head {self.name!r} has no atlas. Use "
+                "a Sphere or a GaussianPatch, or build the head with regions."
+            )
+        name = match_name(region, self.region_names, "region")
+        return (self.region_index == self.region_names.index(name)).astype(float)
+
+    def from_mni(self, points: Any) -> np.ndarray:
+        """Move MNI coordinates into this head's frame.
+
+        This is exact for a head in MNI and its scaled copies. For another head it
+        is a fit of Colin27's landmarks to its own, which ignores the brain's shape.
+
+        Parameters
+        ----------
+        points : array-like, shape (k, 3) or (3,)
+            MNI coordinates in mm.
+
+        Returns
+        -------
+        ndarray, shape (k, 3) or (3,)
+            Positions in mm.
+        """
+        return geometry.transform(self._from_mni(), check_points(points))
+
+    def _from_mni(self) -> np.ndarray:
+        if self.frame == "mni":
+            return np.eye(4)
+        return fit_mni(self.landmarks) if self.mni_affine is None else self.mni_affine
+
+    def scaled(self, circumference: float) -> "Head":
+        """Scale the head about the origin, equally along all axes.
+
+        Parameters
+        ----------
+        circumference : float
+            In mm, or a pint quantity.
+
+        Returns
+        -------
+        Head
+            A copy in the ``"native"`` frame. Its layers scale with it.
+        """
+        size = check_number(
+            circumference, "circumference", unit="mm", low=150, high=800
+        )
+        factor = size / self.circumference
+        affine = np.eye(4) if self.frame == "mni" else self.mni_affine
+        return replace(
+            self,
+            nodes=self.nodes * factor,
+            landmarks={key: point * factor for key, point in self.landmarks.items()},
+            name=f"{self.name} at {size:g} mm",
+            frame="native",
+            mni_affine=None if affine is None else np.diag([factor] * 3 + [1]) @ affine,
+        )
+
+    def with_landmarks(self, landmarks: Mapping[str, Any]) -> "Head":
+        """Replace the landmarks.
+
+        Parameters
+        ----------
+        landmarks : dict
+            Positions of any of Nz, LPA, RPA, Iz and Cz, in mm.
+
+        Returns
+        -------
+        Head
+            A copy with these landmarks only.
+        """
+        points = read_landmarks(landmarks)
+        check_landmarks(points, self.scalp)
+        return replace(self, landmarks=points)
+
+    def save(self, path: PathLike, overwrite: bool = False) -> None:
+        """Write the head to an HDF5 file, which :func:`load_head` reads.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, such as ``subject-head.h5``.
+        overwrite : bool
+            Whether to replace an existing file.
+        """
+        from .storage import save_head
+
+        save_head(self, path, overwrite)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Head | {self.name}, {self.frame} frame, {len(self.elements):,} elements, "
+            f"{len(np.unique(self.tissues))} tissue(s), "
+            f"{len(self.region_names)} region(s)>"
+        )
+
+    def _repr_html_(self) -> str:
+        sizes = np.bincount(self.tissues, self.volumes)[1:] / 1000
+        parts = [f"{t} {v:,.0f} ml" for t, v in zip(TISSUES, sizes, strict=False) if v]
+        rows = {
+            "Frame": self.frame,
+            "Mesh": f"{len(self.nodes):,} nodes, {len(self.elements):,} elements",
+            "Tissues": ", ".join(parts),
+            "Regions": len(self.region_names),
+            "Landmarks": ", ".join(self.landmarks) or "none",
+        }
+        return html_table(f"Head: {self.name}", rows)
