@@ -1,0 +1,116 @@
+"""Delaunay meshing of a volume of tissue codes."""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial import Delaunay
+
+from . import geometry
+from .labels import CSF, GRAY, SKULL, WHITE
+from .seeding import Envelopes, place_nodes
+
+_GOOD = 0.16  # Elements of lower quality are pushed towards this one.
+
+
+def make_mesh(
+    codes: np.ndarray, affine: np.ndarray, density: float, seal: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give nodes, elements and tissues; ``seal`` keeps the brain off the skull."""
+    rng = np.random.default_rng(0)
+    envelopes = Envelopes.from_codes(codes, affine)
+    nodes, n_skin = place_nodes(envelopes, density, rng)
+    if len(nodes) - n_skin < 4:
+        raise ValueError("The volume's tissue is too thin to mesh. Raise density.")
+    # Points of a grid share planes and spheres, where Delaunay has no one answer.
+    nodes += rng.uniform(-0.01, 0.01, nodes.shape)
+    elements = geometry.orient(nodes, Delaunay(nodes).simplices)
+    elements = elements[_carve(nodes, elements, n_skin, envelopes)]
+    tissues = _label(nodes, elements, envelopes, seal)
+    skin = geometry.boundary(elements, geometry.find_neighbors(elements))[0]
+    nodes = _open_slivers(nodes, elements, np.unique(skin))
+    # On this grid, nodes are exact in single precision and compress well.
+    return geometry.sort_in_space(np.round(nodes * 1024) / 1024, elements, tissues)
+
+
+def _carve(
+    nodes: np.ndarray, elements: np.ndarray, n_skin: int, envelopes: Envelopes
+) -> np.ndarray:
+    """Peel air and flat elements off the convex hull, and mark what is left."""
+    neighbors = geometry.find_neighbors(elements)
+    on_skin = np.flatnonzero((elements < n_skin).all(axis=1))
+    outside = ~envelopes.inside(nodes[elements[on_skin]].mean(axis=1))
+    flat = geometry.quality(nodes, elements[on_skin]) < _GOOD
+    loose = on_skin[outside | flat]
+    keep = np.append(np.ones(len(elements), bool), False)  # Index -1 is the air.
+    while (exposed := ~keep[neighbors[loose]].all(axis=1)).any():
+        keep[loose[exposed]] = False
+        loose = loose[~exposed]
+    rows, faces = np.nonzero(keep[:-1, None] & keep[neighbors])
+    return geometry.components(len(elements), rows, neighbors[rows, faces]) == 0
+
+
+def _label(
+    nodes: np.ndarray, elements: np.ndarray, envelopes: Envelopes, seal: bool
+) -> np.ndarray:
+    """Give each element the tissue that fills most of it."""
+    shares = np.zeros((len(elements), WHITE + 1))
+    weights, rows = geometry.sample_weights(24), np.arange(len(elements))
+    corners = nodes[elements]
+    for weight in weights:
+        shares[rows, envelopes.tissue_at(weight @ corners)] += 1 / len(weights)
+    tissues = shares.argmax(axis=1)
+    if seal and CSF in envelopes.fields:
+        first, second = (face >> 2 for face in geometry.match_faces(elements))
+        low = np.minimum(tissues[first], tissues[second])
+        high = np.maximum(tissues[first], tissues[second])
+        touching = (low <= SKULL) & (high >= GRAY)
+        cost = (shares.max(axis=1) - shares[:, CSF]) * geometry.signed_volumes(
+            nodes, elements
+        )
+        tissues[np.where(cost[first] < cost[second], first, second)[touching]] = CSF
+    return tissues
+
+
+def _open_slivers(
+    nodes: np.ndarray, elements: np.ndarray, skin: np.ndarray
+) -> np.ndarray:
+    """Move nodes as little as will give every element some thickness."""
+    stiffness = np.full((len(nodes), 1), 0.01)
+    stiffness[skin] = 1.0
+    moved = nodes
+    watched = np.zeros(len(elements), bool)
+    for _ in range(6):
+        quality = geometry.quality(moved, elements)
+        if not (~watched & (quality < 0.7 * _GOOD)).any():
+            break
+        watched |= quality < 1.8 * _GOOD
+        result = minimize(
+            _strain,
+            ((moved - nodes) * stiffness**0.25).ravel(),
+            args=(nodes, elements[watched], stiffness),
+            jac=True,
+            method="L-BFGS-B",
+            options={"maxiter": 30, "maxcor": 5},
+        )
+        moved = nodes + result.x.reshape(-1, 3) / stiffness**0.25
+    return moved
+
+
+def _strain(
+    x: np.ndarray, nodes: np.ndarray, elements: np.ndarray, stiffness: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Weigh the lack of quality against the nodes' shifts; with the gradient."""
+    shifts = x.reshape(-1, 3) / stiffness**0.25
+    nodes = nodes + shifts
+    quality = geometry.quality(nodes, elements)
+    elements, quality = elements[quality < _GOOD], quality[quality < _GOOD]
+    corners = nodes[elements]
+    spokes = corners - corners.mean(axis=1, keepdims=True)
+    squares = 4 * np.square(spokes).sum(axis=(1, 2), keepdims=True)
+    a, b, c = (corners[:, geometry.FACES[:, i]] for i in range(3))
+    slopes = -np.sqrt(2) * np.cross(b - a, c - a) / (squares / 6) ** 1.5
+    slopes -= 12 * quality[:, None, None] * spokes / squares
+    lack = 1 - quality / _GOOD
+    gradient = 2 * stiffness * shifts
+    np.add.at(gradient, elements, -3 / _GOOD * lack[:, None, None] ** 2 * slopes)
+    strain = np.sum(lack**3) + np.sum(stiffness * shifts**2)
+    return strain, (gradient / stiffness**0.25).ravel()

@@ -1,0 +1,174 @@
+"""From a user's segmentation and atlas to a labelled mesh."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..utils.log import logger
+from . import geometry
+from .checks import check_extent
+from .labels import (
+    GRAY,
+    TISSUES,
+    WHITE,
+    RegionNames,
+    TissueMap,
+    index_regions,
+    map_tissues,
+    read_region_names,
+    whole_numbers,
+)
+from .meshing import make_mesh
+from .segmentation import clean_tissues, make_solid, voxel_sizes
+
+_ATLAS_REACH = 4.0  # mm
+_NIFTI_UNITS = {"meter": 1000.0, "micron": 1e-3}
+
+
+def read_volume(
+    volume: Any, affine: Any, name: str, affine_name: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the labels of an array, image or file, and its affine to mm."""
+    if isinstance(volume, str | os.PathLike):
+        import nibabel
+
+        try:
+            volume = nibabel.load(Path(volume).expanduser())
+        except nibabel.filebasedimages.ImageFileError as error:
+            raise ValueError(
+                f"{name} is not an image that nibabel reads ({error}). Load the file "
+                f"yourself, and pass the array with {affine_name}=."
+            ) from error
+    if hasattr(volume, "dataobj"):
+        if affine is None and volume.affine is not None:
+            affine = np.array(volume.affine)
+            if hasattr(header := volume.header, "get_xyzt_units"):
+                if not (header["sform_code"] or header["qform_code"]):
+                    raise ValueError(
+                        f"The header of {name} has no orientation, so left and right "
+                        f"are unknown. Pass {affine_name}=."
+                    )
+                affine[:3] *= _NIFTI_UNITS.get(header.get_xyzt_units()[0], 1.0)
+        volume = volume.dataobj
+    volume = whole_numbers(volume, name)
+    if volume.ndim == 4 and volume.shape[3] == 1:
+        volume = volume[..., 0]
+    if volume.ndim != 3:
+        raise ValueError(f"{name} must be a 3D volume, not of shape {volume.shape}.")
+    if affine is None:
+        raise ValueError(
+            f"{name} needs {affine_name}=, the 4 x 4 matrix from voxel indices to mm. "
+            "It is np.eye(4) for 1 mm voxels whose axes point right, forward and up."
+        )
+    affine = np.array(affine, float)
+    if not (
+        affine.shape == (4, 4)
+        and np.isfinite(affine).all()
+        and np.allclose(affine[3], [0, 0, 0, 1])
+        and np.linalg.matrix_rank(affine[:3, :3]) == 3
+    ):
+        raise ValueError(
+            f"{affine_name} must be an invertible 4 x 4 matrix whose last row is "
+            f"0, 0, 0, 1, not {affine.tolist()}."
+        )
+    return volume, affine
+
+
+def _crop(codes: np.ndarray, affine: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut away all but a margin of the air."""
+    spans = [np.flatnonzero(codes.any(axis=axes)) for axes in [(1, 2), (0, 2), (0, 1)]]
+    box = [slice(max(span[0] - 2, 0), span[-1] + 3) for span in spans]
+    affine = affine.copy()
+    affine[:3, 3] = geometry.transform(affine, np.array([part.start for part in box]))
+    return codes[tuple(box)], affine
+
+
+def _label_regions(
+    corners: np.ndarray, atlas: np.ndarray, affine: np.ndarray
+) -> np.ndarray:
+    """Give each element the commonest of the labels nearest to points in it."""
+    voxels = np.argwhere(atlas)
+    tree = KDTree(geometry.transform(affine, voxels), balanced_tree=False)
+    reach = _ATLAS_REACH + voxel_sizes(affine).max() / 2
+    points = geometry.sample_weights(8) @ corners
+    nearest = tree.query(points, distance_upper_bound=reach)[1]
+    votes = np.append(atlas[tuple(voxels.T)], 0)[nearest]
+    counts = (votes[:, :, None] == votes[:, None]).sum(axis=2)
+    return votes[np.arange(len(votes)), counts.argmax(axis=1)]
+
+
+def mesh_volume(
+    labels: Any,
+    affine: Any,
+    tissue_map: TissueMap | None,
+    atlas: Any,
+    atlas_affine: Any,
+    region_names: RegionNames | None,
+    *,
+    density: float,
+    clean: bool,
+) -> dict[str, Any]:
+    """Give the arguments of ``Head.from_mesh`` for those of ``Head.from_volume``."""
+    labels, affine = read_volume(labels, affine, "labels", "affine")
+    codes = map_tissues(labels, tissue_map, "labels")
+    if not codes.any():
+        raise ValueError("labels holds only air. Check it and tissue_map.")
+    if atlas is not None:
+        if atlas_affine is None and not hasattr(atlas, "dataobj"):
+            atlas_affine = affine if np.shape(atlas) == codes.shape else None
+        atlas, atlas_affine = read_volume(atlas, atlas_affine, "atlas", "atlas_affine")
+        names = read_region_names(region_names)
+        # Try the atlas on a sample of voxels, before the slow part.
+        gray = geometry.transform(affine, np.argwhere(codes == GRAY))
+        sample = np.repeat(gray[:: 1 + len(gray) // 5000, None], 4, axis=1)
+        found = _label_regions(sample, atlas, atlas_affine)
+        index_regions(found, np.full(len(found), GRAY), names)
+    elif region_names is not None or atlas_affine is not None:
+        raise ValueError("region_names and atlas_affine need an atlas.")
+    codes, affine = _crop(codes, affine)
+    check_extent(
+        (codes.shape * voxel_sizes(affine)).max(),
+        GRAY in codes,
+        "Convert the affine from {} to mm.",
+    )
+    given = codes
+    codes = make_solid(codes, affine)
+    if clean:
+        codes = clean_tissues(codes, affine)
+    voxel = abs(np.linalg.det(affine))
+    logger.info(
+        f"Meshing {np.count_nonzero(codes) * voxel / 1000:.0f} ml of tissue, of which "
+        f"cleaning changed {np.sum(codes != given) * voxel / 1000:.0f} ml."
+    )
+    nodes, elements, tissues = make_mesh(codes, affine, density, seal=clean)
+    _compare_volumes(
+        np.bincount(tissues, geometry.signed_volumes(nodes, elements), WHITE + 1)[1:],
+        np.bincount(codes.ravel(), minlength=WHITE + 1)[1:] * voxel,
+    )
+    mesh: dict[str, Any] = {"nodes": nodes, "elements": elements, "tissues": tissues}
+    if atlas is not None:
+        regions = np.zeros(len(elements), np.int64)
+        corners = nodes[elements[tissues == GRAY]]
+        regions[tissues == GRAY] = _label_regions(corners, atlas, atlas_affine)
+        mesh |= {"regions": regions, "region_names": names}
+    return mesh
+
+
+def _compare_volumes(meshed: np.ndarray, segmented: np.ndarray) -> None:
+    errors = {
+        name: mine / theirs - 1
+        for name, mine, theirs in zip(TISSUES, meshed, segmented, strict=True)
+        if theirs
+    }
+    text = ", ".join(f"{name} {error:+.1%}" for name, error in errors.items())
+    logger.info(f"Volumes of the mesh against the segmentation: {text}.")
+    if max(map(abs, errors.values())) > 0.1:
+        warnings.warn(
+            f"The mesh misses a tissue's volume by over 10 % ({text}). Raise density.",
+            RuntimeWarning,
+            stacklevel=4,
+        )
