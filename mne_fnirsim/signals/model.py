@@ -1,0 +1,299 @@
+"""The model: which parts make up a signal, and their priors."""
+
+import dataclasses
+import json
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..utils.checks import match_name
+from ..utils.display import html_table
+from ..utils.files import PathLike, atomic_path
+from .context import Context
+from .hrf import HRF
+from .motion import Motion
+from .noise import InstrumentNoise
+from .parameters import Parameters
+from .physiology import Breathing, Drift, MayerWaves, Pulse, ScalpResponse
+from .presets import PRESETS, preset_fields
+from .response import CorticalResponse, Response
+from .serialize import callable_name, decode, encode
+from .trials import Trials
+
+Part = Callable[[Context, np.random.Generator], np.ndarray]
+Parts = Part | tuple[Part, ...] | None
+
+SLOTS = ("response", "physiology", "motion", "noise")
+_FORMAT, _VERSION = "mne-fnirsim model", 1
+_PHYSIOLOGY = (Pulse, Breathing, MayerWaves, Drift, ScalpResponse)
+
+
+@dataclasses.dataclass(frozen=True, repr=False, kw_only=True)
+class Model:
+    """The parts of a simulated signal. ``Model()`` is the default model.
+
+    A part is one of :mod:`mne_fnirsim.signals`, or any callable
+    ``part(context, rng)`` that takes a :class:`~mne_fnirsim.signals.Context` and a
+    NumPy generator of its own. Several in a tuple add up, and None turns one off.
+
+    Parameters
+    ----------
+    response : part | tuple | None
+        Gives cortical ΔHbO and ΔHbR in molar, as (region, chromophore, time).
+    physiology, motion, noise : part | tuple | None
+        Give ΔOD, as (channel, wavelength, time). They run in this order.
+    trials : Trials
+        The design for ``events="model"``, and for an Info as the template.
+    extinction : "prahl" | "wray"
+        The table of extinction coefficients.
+    name : str
+        A label for printing.
+    """
+
+    response: Parts = Response()
+    physiology: Parts = (Pulse(), Breathing(), MayerWaves(), Drift())
+    motion: Parts = Motion()
+    noise: Parts = InstrumentNoise()
+    trials: Trials = Trials()
+    extinction: str = "prahl"
+    name: str = dataclasses.field(default="custom", compare=False)
+
+    def __post_init__(self) -> None:
+        for slot in SLOTS:
+            value = getattr(self, slot)
+            items = value if isinstance(value, tuple | list) else [value]
+            parts = tuple(_check_part(p, slot) for p in items if p is not None)
+            value = parts if len(parts) > 1 else parts[0] if parts else None
+            object.__setattr__(self, slot, value)
+        if not isinstance(self.trials, Trials):
+            raise TypeError(f"trials must be a Trials, not {self.trials!r}.")
+        table = match_name(self.extinction, ("prahl", "wray"), "extinction table")
+        object.__setattr__(self, "extinction", table)
+
+    @classmethod
+    def preset(cls, name: str = "default") -> "Model":
+        """Give a ready-made model.
+
+        Parameters
+        ----------
+        name : str
+            ``"default"``, or the paper's ``"finger-tapping"``, ``"pain"`` or
+            ``"surgical"``.
+
+        Returns
+        -------
+        Model
+            The model.
+        """
+        name = match_name(name, PRESETS, "model")
+        return cls(name=name, **preset_fields(name))
+
+    def parts(self) -> Iterator[tuple[str, str, Part]]:
+        """List the parts in the order in which they run.
+
+        Yields
+        ------
+        slot : str
+            ``"response"``, ``"physiology"``, ``"motion"`` or ``"noise"``.
+        name : str
+            The part's name, such as ``"pulse"``. ``model[name]`` gives the part.
+        part : callable
+            The part.
+        """
+        taken = set()
+        for slot in SLOTS:
+            value = getattr(self, slot)
+            if value is None:
+                continue
+            for part in value if isinstance(value, tuple) else [value]:
+                own = isinstance(part, Parameters) and part.key
+                name = stem = own or callable_name(part)
+                count = 1
+                while name in taken:
+                    count += 1
+                    name = f"{stem}_{count}"
+                taken.add(name)
+                yield slot, name, part
+
+    def __getitem__(self, name: str) -> Any:
+        parts = {key: part for _, key, part in self.parts()}
+        return parts[match_name(name, parts, "part")]
+
+    def replace(self, **changes: Any) -> "Model":
+        """Return a copy with some fields or parts changed.
+
+        Parameters
+        ----------
+        **changes
+            Fields of the model, such as ``motion=None``, or single parts by name,
+            such as ``pulse=Pulse(rate=1.3)`` or ``drift=None``.
+
+        Returns
+        -------
+        Model
+            The copy.
+        """
+        fields = [item.name for item in dataclasses.fields(self)]
+        parts = {name: (slot, part) for slot, name, part in self.parts()}
+        for cls in _PHYSIOLOGY:
+            parts.setdefault(cls.key, ("physiology", None))  # type: ignore[arg-type]
+        known = dict.fromkeys([*fields, *parts])
+        changes = {match_name(k, known, "part"): v for k, v in changes.items()}
+        single = {name: changes.pop(name) for name in [*changes] if name not in fields}
+        for slot in {parts[name][0] for name in single}:
+            if slot in changes:
+                raise ValueError(f"Replace {slot} or parts of it, not both at once.")
+            changes[slot] = [
+                single.get(name, part) for name, (s, part) in parts.items() if s == slot
+            ]
+        changes.setdefault("name", f"{self.name.removesuffix(', changed')}, changed")
+        return dataclasses.replace(self, **changes)
+
+    def to_json(self, *, strict: bool = True) -> str:
+        """Write the model as the text that :meth:`save` stores.
+
+        Parameters
+        ----------
+        strict : bool
+            If False, a callable of yours leaves its name instead of an error.
+
+        Returns
+        -------
+        str
+            JSON.
+        """
+        head = {"format": _FORMAT, "format_version": _VERSION, "name": self.name}
+        body = {name: encode(value, strict) for name, value in vars(self).items()}
+        return _layout({**head, **body})
+
+    @classmethod
+    def from_json(cls, text: str) -> "Model":
+        """Read what :meth:`to_json` wrote.
+
+        Parameters
+        ----------
+        text : str
+            JSON.
+
+        Returns
+        -------
+        Model
+            The model.
+        """
+        content = json.loads(text)
+        if not isinstance(content, dict) or content.pop("format", None) != _FORMAT:
+            raise ValueError(f'It lacks the entry "format": "{_FORMAT}".')
+        if (version := content.pop("format_version", 1)) > _VERSION:
+            raise ValueError(
+                f"It has model format {version}, and this release reads up to "
+                f"{_VERSION}. Upgrade mne-fnirsim."
+            )
+        known = [item.name for item in dataclasses.fields(cls)]
+        items = {match_name(k, known, "entry"): decode(v) for k, v in content.items()}
+        return cls(**items)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Save the model as JSON.
+
+        Parameters
+        ----------
+        path : path-like
+            The file.
+        overwrite : bool
+            Whether to replace a file that exists.
+        """
+        text = self.to_json()
+        with atomic_path(path, overwrite=overwrite) as temp:
+            temp.write_text(text + "\n", encoding="utf-8")
+
+    def _rows(self) -> dict[str, str]:
+        rows = {}
+        for _, name, part in [*self.parts(), ("", "trials", self.trials)]:
+            if isinstance(part, Parameters):
+                rows.update({f"{name}.{k}": v for k, v in part.describe().items()})
+            else:
+                rows[name] = "a callable"
+        return {**rows, "extinction": self.extinction}
+
+    def __repr__(self) -> str:
+        names = ", ".join(name for _, name, _ in self.parts())
+        return f"<Model | {self.name}: {names or 'no parts'}>"
+
+    def __str__(self) -> str:
+        rows = self._rows()
+        width = max(map(len, rows))
+        return "\n".join(
+            [repr(self), *(f"  {k:{width}}  {v}" for k, v in rows.items())]
+        )
+
+    def _repr_html_(self) -> str:
+        return html_table(f"Model: {self.name}", self._rows())
+
+
+def _check_part(part: Any, slot: str) -> Part:
+    if isinstance(part, type):
+        raise TypeError(f"{slot} is a class. Pass an instance: {part.__name__}().")
+    if isinstance(part, HRF):
+        raise TypeError(f"{slot} is an HRF. Pass response=Response(hrf=...).")
+    if not callable(part):
+        raise TypeError(
+            f"{slot} must be a part from mne_fnirsim.signals, a callable "
+            f"part(context, rng), a tuple of them or None, not {part!r}."
+        )
+    if isinstance(part, Parameters) and part.key:
+        cortical = isinstance(part, CorticalResponse)
+        if cortical != (slot == "response"):
+            right = "response" if cortical else "physiology, motion or noise"
+            raise TypeError(f"{type(part).__name__} belongs in {right}, not in {slot}.")
+    return part
+
+
+def _layout(value: Any, indent: str = "") -> str:
+    """Write JSON with one parameter a line."""
+    text = json.dumps(value, ensure_ascii=False)
+    if len(text) <= 64 or not isinstance(value, dict | list):
+        return text
+    inner = indent + "  "
+    if isinstance(value, dict):
+        lines = [f'{inner}"{k}": {_layout(v, inner)}' for k, v in value.items()]
+    else:
+        lines = [inner + _layout(item, inner) for item in value]
+    return f"{text[0]}\n" + ",\n".join(lines) + f"\n{indent}{text[-1]}"
+
+
+def read_model(path: PathLike) -> Model:
+    """Read a model that :meth:`Model.save` wrote.
+
+    Parameters
+    ----------
+    path : path-like
+        The JSON file.
+
+    Returns
+    -------
+    Model
+        The model.
+    """
+    path = Path(path).expanduser()
+    if not path.is_file():
+        raise FileNotFoundError(f"There is no model file at {path}.")
+    try:
+        return Model.from_json(path.read_text(encoding="utf-8-sig"))
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path} cannot be read as a model. {error}") from error
+
+
+def as_model(model: Model | PathLike) -> Model:
+    """Take a model, a preset's name or the path of a saved model."""
+    if isinstance(model, Model):
+        return model
+    if isinstance(model, str) and not model.lower().endswith(".json"):
+        return Model.preset(model)
+    if isinstance(model, str) or hasattr(model, "__fspath__"):
+        return read_model(model)
+    raise TypeError(
+        f"model must be a Model, a .json file or one of {', '.join(PRESETS)}, not "
+        f"{model!r}."
+    )

@@ -1,0 +1,195 @@
+"""Frozen sets of parameters that are checked when made, and drawn when used."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from ..utils.checks import check_number, magnitude, match_name
+from ..utils.display import html_table
+from .distributions import Dirichlet, Distribution, SciPy, as_text
+
+#: A number, a pint quantity, a Distribution or a frozen scipy.stats distribution.
+Value = Any
+
+
+class Range(NamedTuple):
+    """The unit and limits of a parameter."""
+
+    unit: str
+    low: float
+    high: float
+    #: The number of values of a parameter that has several; -1 for any number.
+    length: int = 0
+    #: Whether it is drawn for each event, and not once for the subject.
+    each: bool = False
+
+    def check(self, value: Value, name: str) -> Value:
+        """Give a float in ``unit``, a Distribution or a tuple of them."""
+        if not self.length:
+            return self._check_one(value, name)
+        if isinstance(value, Dirichlet) and self.length in (-1, len(value.alpha)):
+            return value
+        value = magnitude(value, self.unit or "dimensionless", name)
+        count = "one or more" if self.length < 0 else self.length
+        if not isinstance(value, tuple | list | np.ndarray) or not (
+            len(value) == self.length or self.length < 0 < len(value)
+        ):
+            raise ValueError(f"{name} takes {count} values, not {value!r}.")
+        return tuple(self._check_one(item, name) for item in value)
+
+    def _check_one(self, value: Value, name: str) -> Value:
+        if hasattr(value, "rvs") and hasattr(value, "dist"):
+            value = SciPy.from_frozen(value)
+        if isinstance(value, Dirichlet):
+            raise TypeError(f"{name} is one number, and a Dirichlet draws several.")
+        if not isinstance(value, Distribution):
+            try:
+                return check_number(
+                    value, name, unit=self.unit, low=self.low, high=self.high
+                )
+            except ValueError as error:
+                raise ValueError(f"{error}{self._hint}") from None
+        value = value.to(self.unit or "dimensionless", name)
+        low, high = value.bulk()
+        if not self.low <= low <= high <= self.high:
+            raise ValueError(
+                f"{name} must lie between {self.low:g} and "
+                f"{f'{self.high:g} {self.unit}'.strip()}, and {value} reaches from "
+                f"{low:g} to {high:g}. Choose a prior within the range.{self._hint}"
+            )
+        return value
+
+    @property
+    def _hint(self) -> str:
+        return " It is in molar: 1 µM is 1e-6." if self.unit == "M" else ""
+
+    def draw(self, value: Value, rng: np.random.Generator) -> Any:
+        """Draw a checked value, truncated to the range."""
+        if isinstance(value, tuple):
+            return tuple(self.draw(item, rng) for item in value)
+        if isinstance(value, Dirichlet):
+            return tuple(value.sample(rng).tolist())
+        if not isinstance(value, Distribution):
+            return value
+        while True:
+            number = float(value.sample(rng))
+            if self.low <= number <= self.high:
+                return number
+
+    def draw_many(self, value: Value, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Draw a checked value ``n`` times, truncated to the range."""
+        if not isinstance(value, Distribution):
+            return np.full(n, value)
+        numbers = np.asarray(value.sample(rng, n), float)
+        while (outside := (numbers < self.low) | (numbers > self.high)).any():
+            numbers[outside] = value.sample(rng, int(outside.sum()))
+        return numbers
+
+
+def parameter(
+    default: Value,
+    unit: str = "",
+    low: float = 0.0,
+    high: float = math.inf,
+    *,
+    length: int = 0,
+    each: bool = False,
+) -> Any:
+    """Declare a field that takes a number, a quantity or a distribution."""
+    limits = Range(unit, low, high, length, each)
+    return dataclasses.field(default=default, metadata={"range": limits})
+
+
+@cache
+def ranges(cls: type) -> dict[str, Range]:
+    """Give the unit and limits of each parameter of a class."""
+    return {f.name: f.metadata["range"] for f in dataclasses.fields(cls) if f.metadata}
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Parameters:
+    """The base of a model's parts, HRFs and trial designs."""
+
+    #: A part's name in ``Model.replace`` and in ``Simulation.parameters``.
+    key: ClassVar[str] = ""
+
+    def __post_init__(self) -> None:
+        for name, limits in ranges(type(self)).items():
+            value = limits.check(getattr(self, name), f"{type(self).__name__}.{name}")
+            object.__setattr__(self, name, value)
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by name.
+
+        Returns
+        -------
+        object
+            The copy.
+        """
+        what = f"parameter of {type(self).__name__}"
+        named = {match_name(k, vars(self), what): v for k, v in changes.items()}
+        return dataclasses.replace(self, **named)
+
+    def draw(self, rng: np.random.Generator | int | None = None) -> Self:
+        """Return a copy with a number drawn from each prior.
+
+        Parameters that are drawn anew for each event keep their priors.
+
+        Parameters
+        ----------
+        rng : numpy.random.Generator | int | None
+            The source of randomness.
+
+        Returns
+        -------
+        object
+            The copy.
+        """
+        rng = np.random.default_rng(rng)
+        limits = ranges(type(self))
+        # Drawn values are in range, so the copy skips the checks of __init__.
+        drawn = object.__new__(type(self))
+        for name, value in vars(self).items():
+            if isinstance(value, Parameters):
+                value = value.draw(rng)
+            elif name in limits and not limits[name].each:
+                value = limits[name].draw(value, rng)
+            vars(drawn)[name] = value
+        return drawn
+
+    def draw_each(self, name: str, rng: np.random.Generator, n: int) -> np.ndarray:
+        """Draw the parameter ``name`` for each of ``n`` events."""
+        return ranges(type(self))[name].draw_many(getattr(self, name), rng, n)
+
+    def numbers(self) -> Iterator[tuple[str, Any]]:
+        """List by dotted name the values that hold for a whole run."""
+        limits = ranges(type(self))
+        for name, value in vars(self).items():
+            if isinstance(value, Parameters):
+                yield from ((f"{name}.{k}", v) for k, v in value.numbers())
+            elif name in limits and not limits[name].each:
+                yield name, value
+
+    def describe(self) -> dict[str, str]:
+        """Write each parameter with its unit."""
+        units = {name: limits.unit for name, limits in ranges(type(self)).items()}
+        return {
+            name: f"{as_text(value)} {units.get(name, '')}".strip()
+            for name, value in vars(self).items()
+        }
+
+    def __repr__(self) -> str:
+        values = (f"{name}={as_text(value)}" for name, value in vars(self).items())
+        return f"{type(self).__name__}({', '.join(values)})"
+
+    def _repr_html_(self) -> str:
+        return html_table(type(self).__name__, self.describe())

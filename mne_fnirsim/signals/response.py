@@ -1,0 +1,158 @@
+"""The cortical response to events."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .context import Context, Source
+from .distributions import Exponential, LogNormal, Normal, Uniform
+from .hrf import DoubleGamma, PeakHRF, StepResponse, make_hrf
+from .parameters import Parameters, Range, Value, parameter
+
+#: The range of a peak ΔHbO. Blood itself holds about 2 mM of haemoglobin.
+AMPLITUDE = Range("M", -2e-3, 2e-3)
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class CorticalResponse(Parameters):
+    """The base of responses that follow an HRF in each region and condition."""
+
+    key = "response"
+    hrf: Any = "spm"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "hrf", make_hrf(self.hrf))
+
+    def _amplitude(self, peak: float) -> float:
+        """Give the peak ΔHbO, where the HRF's response to a trial has ``peak``."""
+        raise NotImplementedError
+
+    def _hbr(self) -> tuple[float, float]:
+        """Give ΔHbR over ΔHbO, and its lag."""
+        raise NotImplementedError
+
+    def _trials(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        return {}
+
+    def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:
+        """Give ΔHbO and ΔHbR in molar, as (region, chromophore, time)."""
+        cortex = np.zeros((len(context.scene.regions), 2, len(context.times)))
+        for source in context.sources:
+            drawn = self.draw(context.subject_rng)
+            cortex[source.region] += drawn._respond(source, context, rng)
+        return cortex
+
+    def _respond(
+        self, source: Source, context: Context, rng: np.random.Generator
+    ) -> np.ndarray:
+        chosen = context.events.condition == source.condition
+        onsets, durations = (column[chosen] for column in context.events[:2])
+        longest = float(durations.max()) if len(durations) else 1.0
+        hrf = self.hrf if source.hrf is None else source.hrf.draw(context.subject_rng)
+        step = hrf.step_response()
+        peak = step.peak(longest)
+        ratio, lag = self._hbr()
+
+        values = {k: v for k, v in self.numbers() if not k.startswith("hrf.")}
+        values.update((f"hrf.{k}", v) for k, v in hrf.numbers())
+        if source.amplitude is None:
+            amplitude = self._amplitude(peak)
+        else:
+            values.pop("kappa", None)
+            amplitude = AMPLITUDE.draw(source.amplitude, context.subject_rng)
+        if source.recovery is not None:
+            channel, seen = _best_channel(source.recovery, step, longest, ratio, lag)
+            values["channel"] = context.scene.channels[channel]
+            values["channel_amplitude"] = amplitude
+            amplitude *= peak / seen
+        trials = self._trials(len(onsets), rng)
+        label = f"{source.condition}.{context.scene.regions[source.region]}"
+        for name, value in {**values, "amplitude": amplitude, **trials}.items():
+            context.record(f"{label}.{name}", value)
+
+        gains = trials.get("trial_gains", np.ones(len(onsets))) * amplitude / peak
+        onsets = onsets + trials.get("trial_delays", 0.0)
+        hbo = step.train(context.times, onsets, durations, gains)
+        late = step.train(context.times, onsets + lag, durations, gains) if lag else hbo
+        return np.array([hbo, ratio * late])
+
+
+def _best_channel(
+    recovery: np.ndarray, step: StepResponse, duration: float, ratio: float, lag: float
+) -> tuple[int, float]:
+    """Find the channel in which Beer-Lambert recovers most ΔHbO, and that peak."""
+    t = step.span(duration)
+    response = np.array([step.block(t, duration), step.block(t - lag, duration)])
+    near = np.argsort(recovery @ [1, ratio])[-8:]
+    peaks = np.abs((recovery[near] * [1, ratio]) @ response).max(axis=1)
+    return int(near[peaks.argmax()]), float(peaks.max())
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class Response(CorticalResponse):
+    """A response that varies from trial to trial, with HbR lagging HbO.
+
+    Priors are drawn for each region and condition.
+
+    Parameters
+    ----------
+    hrf : HRF | str | callable
+        The response to an impulse; see :func:`make_hrf`.
+    amplitude : float
+        The peak cortical ΔHbO of an average trial on its own, in molar.
+    hbr_ratio : float
+        ΔHbR over ΔHbO.
+    hbr_lag : float
+        The delay of HbR, in s.
+    variation : float
+        The standard deviation of the logarithm of a trial's gain, whose mean is 1.
+    jitter : float
+        The standard deviation of a trial's delay, in s.
+    """
+
+    hrf: Any = PeakHRF(peak=Normal(5.0, 0.5), width=Normal(5.2, 0.5))
+    amplitude: Value = parameter(LogNormal(30e-6, 0.25), *AMPLITUDE[:3])
+    hbr_ratio: Value = parameter(Uniform(-0.4, -0.25), "", -2, 2)
+    hbr_lag: Value = parameter(Uniform(0.5, 1.5), "s", -10, 10)
+    variation: Value = parameter(0.2, "", 0, 2)
+    jitter: Value = parameter(0.3, "s", 0, 10)
+
+    def _amplitude(self, peak: float) -> float:
+        return self.amplitude
+
+    def _hbr(self) -> tuple[float, float]:
+        return self.hbr_ratio, self.hbr_lag
+
+    def _trials(self, n: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+        z = rng.standard_normal((2, n))
+        gains = np.exp(self.variation * z[0] - self.variation**2 / 2)
+        return {"trial_gains": gains, "trial_delays": self.jitter * z[1]}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class PaperResponse(CorticalResponse):
+    """The paper's response: ΔHbO = ξ c and ΔHbR = -(1 - ξ) c, with c = κ (x * h).
+
+    Priors are drawn for each region and condition.
+
+    Parameters
+    ----------
+    hrf : HRF | str | callable
+        The response to an impulse, h; see :func:`make_hrf`.
+    kappa : float
+        The scale κ, in molar.
+    xi : float
+        The weight ξ of HbO.
+    """
+
+    hrf: Any = DoubleGamma(shape=Uniform(4, 10), rate=Uniform(1.6, 3.3))
+    kappa: Value = parameter(Exponential(4.69e-6), *AMPLITUDE[:3])
+    xi: Value = parameter(Uniform(0.67, 0.75), "", 0.1, 1)
+
+    def _amplitude(self, peak: float) -> float:
+        return self.kappa * self.xi * peak
+
+    def _hbr(self) -> tuple[float, float]:
+        return -(1 - self.xi) / self.xi, 0.0

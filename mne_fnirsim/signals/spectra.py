@@ -1,0 +1,90 @@
+"""Gaussian time series with a given spectrum, at any sampling rate."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Band(NamedTuple):
+    """The multiples of a base frequency that a random series is a sum of.
+
+    The series repeats only well after the recording has ended, so that a short trial
+    has slow waves too and its ends are unrelated.
+    """
+
+    sfreq: float
+    n_times: int
+    period: int
+    start: int
+    stop: int
+
+    @classmethod
+    def between(
+        cls, low: float, high: float, detail: float, sfreq: float, n_times: int
+    ) -> "Band":
+        """Cover ``low`` to ``high`` Hz, and resolve features of ``detail`` Hz."""
+        padding = 60 * min(math.ceil(1 / (120 * detail)), 20)
+        needed = n_times + padding * sfreq
+        unit = 2 ** max(int(math.log2(needed)) - 3, 0)
+        period = next(k * unit for k in (8, 9, 10, 12, 15, 16) if k * unit >= needed)
+        start = math.floor(max(low, 0) * period / sfreq)
+        return cls(sfreq, n_times, period, start, math.ceil(high * period / sfreq) + 1)
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """The frequencies, in Hz. They may lie above Nyquist."""
+        return np.arange(self.start, self.stop) * (self.sfreq / self.period)
+
+    def weights(self, power: np.ndarray) -> np.ndarray:
+        """Give the factors that turn normal numbers into a series of variance 1."""
+        power = power + 1e-300
+        if self.start == 0:
+            power[0] /= 2
+        return np.repeat(np.sqrt(power / power.sum()), 2)
+
+    def synthesize(self, coefficients: np.ndarray) -> np.ndarray:
+        """Sum the waves, given each one's cosine and sine weight on the last axis.
+
+        Frequencies above Nyquist alias.
+        """
+        flat = coefficients.reshape(-1, coefficients.shape[-1])
+        if self.stop <= 256 and self.n_times <= 4096:
+            waves = _waves(self.period, self.n_times)[2 * self.start : 2 * self.stop]
+            series = flat @ waves
+        else:
+            series = self._by_fft(flat)
+        return series.reshape(*coefficients.shape[:-1], self.n_times)
+
+    def _by_fft(self, flat: np.ndarray) -> np.ndarray:
+        n = self.period
+        bins = np.arange(self.start, self.stop)
+        mirrored = bins % n > n // 2
+        folded = np.where(mirrored, -bins % n, bins % n)
+        scale = np.where((folded == 0) | (2 * folded == n), n, n / 2)
+        values = (flat[:, ::2] + np.where(mirrored, 1j, -1j) * flat[:, 1::2]) * scale
+        spectrum = np.zeros((len(flat), folded.max() + 1), complex)
+        if 2 * bins[-1] <= n:
+            spectrum[:, self.start :] = values
+        else:
+            np.add.at(spectrum, (slice(None), folded), values)
+        return np.fft.irfft(spectrum, n)[:, : self.n_times]
+
+
+@lru_cache(maxsize=4)
+def _waves(period: int, n_times: int) -> np.ndarray:
+    """Tabulate the first cosines and sines: for short series it beats an FFT."""
+    phase = np.outer(np.arange(256), np.arange(n_times)) * (2 * np.pi / period)
+    return np.stack([np.cos(phase), np.sin(phase)], axis=1).reshape(-1, n_times)
+
+
+def peak_spectrum(
+    frequency: float, width: float, sfreq: float, n_times: int
+) -> tuple[Band, np.ndarray]:
+    """Give the band and weights of a Gaussian peak of standard deviation ``width``."""
+    reach = 4 * width
+    band = Band.between(frequency - reach, frequency + reach, width, sfreq, n_times)
+    return band, band.weights(
+        np.exp(-0.5 * ((band.frequencies - frequency) / width) ** 2)
+    )
