@@ -1,0 +1,249 @@
+"""Working out a probe's frame, and laying it on the head as a rigid body."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from ..anatomy import Head, load_head
+from ..anatomy.surface import Surface
+from ..utils.log import logger
+from .anchors import EXAMPLE
+from .fitting import gaps, icp, search_shift
+from .frames import (
+    FIDUCIALS,
+    FSAVERAGE,
+    are_fsaverage,
+    axis_codes,
+    fit_rigid,
+    head_axes,
+    head_to_mni,
+    orientation_matrix,
+    spreads,
+    ten_five,
+)
+from .layout import Probe
+
+ON_SCALP = 5.0  # mm, the median gap up to which a probe is in a frame as it stands
+BAD_FIT = 10.0  # mm, the median gap after a rigid fit from which it is refused
+TETHER = 0.2
+
+Placed = tuple[np.ndarray, str]
+
+
+def is_flat(probe: Probe) -> bool:
+    """Tell a drawing of a probe from positions on a head."""
+    extent = spreads(probe.positions)
+    planar = len(probe.labels) > 4 and extent[2] < 0.02 and extent[1] > 1
+    return bool(planar or not probe.positions[:, 2].any())
+
+
+def reorient(probe: Probe, orientation: str) -> Probe:
+    """Turn a probe's axes into RAS."""
+    matrix = orientation_matrix(orientation)
+    return replace(
+        probe,
+        positions=probe.positions @ matrix,
+        landmarks={name: point @ matrix for name, point in probe.landmarks.items()},
+    )
+
+
+def _gap(scalp: Surface, points: np.ndarray) -> float:
+    return float(np.median(gaps(scalp, points)))
+
+
+def _shift(a: np.ndarray, b: np.ndarray) -> float:
+    return float(np.linalg.norm(a - b, axis=1).mean())
+
+
+def place(probe: Probe, head: Head, oriented: bool) -> Placed:
+    """Lay a probe on the head with no anchors, and name the method.
+
+    ``oriented`` says that the user vouches for the probe's axes being RAS.
+    """
+    colin = load_head("colin27")
+    standard = None if is_flat(probe) else _standard_frame(probe, colin)
+    if head.digest != colin.digest and _in_own_frame(probe, head, standard, colin):
+        return icp(head.scalp, probe.positions, TETHER), "the head's own frame"
+    if standard is None and not probe.landmarks and is_flat(probe):
+        raise ValueError(
+            "The template's optodes are a flat, two-dimensional layout, which does not "
+            "say where on the head they lie. Pass anchors= with the places of three "
+            f"optodes or more, as in {EXAMPLE}."
+        )
+    if standard is not None:
+        points = icp(colin.scalp, standard[0], TETHER)
+        if head.digest != colin.digest:
+            points = icp(head.scalp, _from_mni(head, points), TETHER)
+        return points, standard[1]
+    gap = None
+    if probe.landmarks and (head.landmarks or head.frame == "mni" or not oriented):
+        points = icp(head.scalp, _by_landmarks(probe, head, colin), TETHER)
+        if (gap := _gap(head.scalp, points)) < BAD_FIT:
+            return points, "landmarks"
+    if oriented:
+        if gap is not None:
+            _warn("Ignoring the template's landmarks, which its optodes do not fit.")
+        return _by_shape(probe, head), "orientation"
+    cause = "are in a frame of their own (neither MNI nor MNE's head frame fits the scalp), with no landmarks"
+    if gap is not None:
+        cause = f"lie {gap:.0f} mm off the scalp when placed by its landmarks"
+    raise ValueError(
+        f"The template's optodes {cause}. Pass orientation= with where its x, y and z "
+        "axes point, such as 'RAS' or 'LIA', or anchors= with the places of three "
+        f"optodes, as in {EXAMPLE}."
+    )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def _from_mni(head: Head, points: np.ndarray) -> np.ndarray:
+    try:
+        return head.from_mni(points)
+    except ValueError as error:
+        raise ValueError(
+            f"The probe is not in the frame of the head {head.name!r}, which lacks the "
+            "landmarks to carry it over. Add them with head.with_landmarks(), or pass "
+            "anchors= with three optodes' coordinates on this head."
+        ) from error
+
+
+def _agree(ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> bool:
+    misses = [np.linalg.norm(ours[k] - theirs[k]) for k in ours if k in theirs]
+    return bool(np.max(misses, initial=0) < 15)
+
+
+def _standard_frame(probe: Probe, colin: Head) -> Placed | None:
+    """Give the positions in MNI, if they are in MNI or in MNE's head frame."""
+    points, marks = probe.positions, probe.landmarks
+    if are_fsaverage(marks):
+        own = np.array([marks[name] for name in FIDUCIALS])
+        mni = fit_rigid(own, np.array(list(FSAVERAGE.values())), points)
+        if _gap(colin.scalp, mni) < ON_SCALP:
+            logger.info("The template's fiducials are fsaverage's, not a subject's.")
+            return mni, "head frame"
+    elif marks:
+        fits = _agree(marks, colin.landmarks) and _gap(colin.scalp, points) < ON_SCALP
+        return (points, "MNI") if fits else None
+    frames = {"MNI": points, "head frame": head_to_mni(points)}
+    found = {name: _gap(colin.scalp, mni) for name, mni in frames.items()}
+    claimed = {"head": "head frame", "mri": "MNI"}.get(probe.frame)
+    if claimed and found[claimed] < min(ON_SCALP, min(found.values()) + 2):
+        return frames[claimed], claimed
+    best, other = sorted(found, key=lambda name: found[name])
+    if marks and best != "MNI" or found[best] >= ON_SCALP:
+        return None
+    if _fits_by_chance(colin.scalp, frames[best]):
+        return None
+    logger.info(
+        f"The template's frame {probe.frame!r} is recognised as {best}: a median of "
+        f"{found[best]:.1f} mm from the scalp, against {found[other]:.1f} mm as {other}."
+    )
+    if found[other] < min(ON_SCALP, 1.5 * found[best] + 0.5):
+        _warn(
+            f"The probe fits the scalp about as well in {other} as in {best}, which is "
+            "assumed. Check the positions, or pass anchors=."
+        )
+    return frames[best], best
+
+
+def _fits_by_chance(scalp: Surface, points: np.ndarray) -> bool:
+    """Tell whether a probe that is near the scalp belongs elsewhere on it.
+
+    A head is round enough for a turned probe to stay near it. But then some other
+    turn about the head's centre fits clearly better.
+    """
+    few = points[:: max(1, len(points) // 30)]
+
+    def misfit(placed: np.ndarray) -> float:
+        return float(gaps(scalp, placed).mean())
+
+    settled = icp(scalp, few, TETHER)
+    if (own := misfit(settled)) < 1.0 and _shift(settled, few) < 2:
+        return False
+    turns = [orientation_matrix(code) for code in axis_codes()]
+    rivals = [few @ turn for turn in turns if np.linalg.det(turn) > 0]
+    rivals = sorted(rivals, key=misfit)[:3] + [few]
+    for rival in rivals:
+        free = icp(scalp, icp(scalp, rival, 0.003), 0.003)
+        if misfit(free) < 0.6 * own and _shift(free, few) > 15:
+            return True
+    return False
+
+
+def _in_own_frame(
+    probe: Probe, head: Head, standard: Placed | None, colin: Head
+) -> bool:
+    """Tell whether the positions were taken on this very head."""
+    if (gap := _gap(head.scalp, probe.positions)) >= ON_SCALP:
+        return False
+    if is_flat(probe) and not probe.landmarks:
+        return bool(gaps(head.scalp, probe.positions).max() < 0.5)
+    if standard is not None:
+        return not probe.landmarks and gap <= _gap(colin.scalp, standard[0])
+    if probe.landmarks and head.landmarks:
+        return _agree(probe.landmarks, head.landmarks)
+    return not _fits_by_chance(head.scalp, probe.positions)
+
+
+def _by_landmarks(probe: Probe, head: Head, colin: Head) -> np.ndarray:
+    """Carry the optodes to the like places on this head, whatever its size."""
+    own = np.array(list(probe.landmarks.values()))
+    standard = np.array([colin.landmarks[name] for name in probe.landmarks])
+    _check_handedness(probe, own, standard)
+    if all(name in head.landmarks for name in probe.landmarks):
+        target = np.array([head.landmarks[name] for name in probe.landmarks])
+    else:
+        target = _from_mni(head, standard)
+    misses = np.linalg.norm(fit_rigid(own, target, own, scale=True) - target, axis=1)
+    logger.info(f"Landmarks fit the head's to {misses.mean():.1f} mm on average.")
+    if misses.mean() > 20:
+        _warn(
+            f"The template's landmarks miss the head's by {misses.mean():.0f} mm on "
+            "average. Check their labels, or pass anchors=."
+        )
+    return fit_rigid(own, target, probe.positions, scale=True)
+
+
+def _check_handedness(probe: Probe, own: np.ndarray, standard: np.ndarray) -> None:
+    """Refuse landmarks that would put the probe upside down, or on the wrong side."""
+    marks = probe.landmarks
+    if "Cz" in marks and len(marks) > 3 and ("LPA" in marks or "RPA" in marks):
+        a, b = own - own.mean(axis=0), standard - standard.mean(axis=0)
+        mirrored = np.linalg.det(a.T @ b) < 0
+    else:
+        heights = fit_rigid(own, standard, probe.positions, scale=True)[:, 2]
+        mirrored = np.median(heights) < ten_five("LPA")[2]
+    if not mirrored:
+        return
+    code = "LAS"
+    if all(name in marks for name in FIDUCIALS):
+        axes = head_axes(marks)[1] * [[1], [1], [-1]]
+        code = max(axis_codes(), key=lambda c: np.trace(axes @ orientation_matrix(c)))
+    raise ValueError(
+        "The template's landmarks are a mirror image of a head's: either its axes are "
+        f"left-handed, or LPA and RPA are swapped. For the first, pass "
+        f"orientation={code!r} (or drop a left-handed orientation=). For the second, "
+        "correct the labels. Or pass anchors=."
+    )
+
+
+def _by_shape(probe: Probe, head: Head) -> np.ndarray:
+    """Find where a probe of known orientation and unknown origin fits the scalp."""
+    tries = [
+        icp(head.scalp, p, 0.02) for p in search_shift(head.scalp, probe.positions)
+    ]
+    misfits = [gaps(head.scalp, points).mean() for points in tries]
+    best = tries[int(np.argmin(misfits))]
+    rivalled = any(
+        misfit < 1.3 * min(misfits) and _shift(points, best) > 20
+        for misfit, points in zip(misfits, tries, strict=True)
+    )
+    if rivalled or spreads(probe.positions)[2] < 3:
+        _warn(
+            "The probe's shape says little about where on the head it lies, so it may "
+            "be centimetres off. Check its positions, or pass anchors=."
+        )
+    return best

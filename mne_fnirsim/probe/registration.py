@@ -1,0 +1,247 @@
+"""Placing a template's optodes on a head."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ..anatomy import Head, load_head
+from ..utils.display import html_table
+from ..utils.files import PathLike
+from ..utils.log import Verbose, log_level, logger
+from .anchors import anchor_solid, check_anchors, read_anchors, wrap_flat
+from .fitting import FAR, gaps, springs
+from .frames import head_to_mni, to_head
+from .layout import Probe, listed, pair_distances
+from .placement import BAD_FIT, ON_SCALP, is_flat, place, reorient
+from .readers import read_template
+from .units import unit_scale
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Registration:
+    """A probe on a head, as :func:`register` returns it.
+
+    Attributes
+    ----------
+    head : Head
+        The head.
+    probe : Probe
+        The template's probe, after any correction of its unit.
+    scale : float
+        The factor by which ``unit=`` multiplied the template's positions.
+    method : str
+        What placed the probe: ``"MNI"``, ``"head frame"``, ``"the head's own
+        frame"``, ``"landmarks"``, ``"orientation"`` or ``"anchors"``.
+    """
+
+    head: Head
+    probe: Probe
+    scale: float
+    method: str
+    _fitted: np.ndarray  # after the rigid fit, before projection and springs
+    _points: np.ndarray
+
+    @property
+    def positions(self) -> xr.DataArray:
+        """The optodes on the scalp, (label, xyz), in mm in the head's frame."""
+        coords = {"label": list(self.probe.labels), "xyz": ["x", "y", "z"]}
+        return xr.DataArray(
+            self._points.copy(), coords, list(coords), "positions", {"units": "mm"}
+        )
+
+    @property
+    def distances(self) -> np.ndarray:
+        """Each channel's source-detector distance on the head, in mm."""
+        return pair_distances(self._points, self.probe.pairs)
+
+    @property
+    def residuals(self) -> xr.Dataset:
+        """How well the probe fits, in mm.
+
+        ``scalp`` (label) is the gap to the scalp before projection, ``slide`` (label)
+        how far the springs then moved each optode, and ``distance`` (channel) the
+        registered minus the template's source-detector distance.
+        """
+        projected = self.head.scalp.project(self._fitted)[0]
+        mm = {"units": "mm"}
+        return xr.Dataset(
+            {
+                "scalp": (
+                    "label",
+                    np.linalg.norm(projected - self._fitted, axis=1),
+                    mm,
+                ),
+                "slide": (
+                    "label",
+                    np.linalg.norm(projected - self._points, axis=1),
+                    mm,
+                ),
+                "distance": ("channel", self.distances - self.probe.distances, mm),
+            },
+            {"label": list(self.probe.labels), "channel": list(self.probe.channels)},
+        )
+
+    def check_serves(self, probe: Probe) -> float:
+        """Refuse a probe that is not this montage, or a part of it.
+
+        Parameters
+        ----------
+        probe : Probe
+            Its channels may come in any order, and its positions before or after
+            the correction of their unit.
+
+        Returns
+        -------
+        scale : float
+            The factor that corrects this probe's unit: ``self.scale`` or 1.
+        """
+        remedy = "Make a registration and a forward model for this template."
+        known = set(self.probe.channels)
+        if missing := [name for name in probe.channels if name not in known]:
+            raise ValueError(
+                "The registration is for another montage: it has no channel "
+                f"{listed(missing)}. {remedy}"
+            )
+        ours = self.probe.positions[[self.probe.labels.index(k) for k in probe.labels]]
+        # One montage comes in MNI from a SNIRF file, and in MNE's head frame from NIRx.
+        forms = [ours]
+        if self.method in ("MNI", "head frame"):
+            forms.append(to_head(ours) if self.method == "MNI" else head_to_mni(ours))
+        misses = {
+            scale: min(
+                np.linalg.norm(probe.positions * scale - form, axis=1).max()
+                for form in forms
+            )
+            for scale in (1.0, self.scale)
+        }
+        scale = min(misses, key=lambda key: misses[key])
+        if misses[scale] > 0.1:
+            raise ValueError(
+                "The registration is for another montage: the channel names match, but "
+                f"optodes lie up to {misses[scale]:.1f} mm apart. {remedy}"
+            )
+        return scale
+
+    def _summary(self) -> dict[str, str]:
+        residuals = abs(self.residuals).median()
+        return {
+            "Probe": f"{len(self.probe.labels)} optodes on {self.head.name}",
+            "Method": f"by {self.method}",
+            "Fit": f"median {float(residuals['scalp']):.1f} mm from the scalp",
+            "Springs": f"distances kept to {float(residuals['distance']):.2f} mm",
+        }
+
+    def __repr__(self) -> str:
+        return f"<Registration | {', '.join(self._summary().values())}>"
+
+    def _repr_html_(self) -> str:
+        return html_table("Registration", self._summary())
+
+
+def register(
+    template: Any,
+    head: Head | PathLike = "colin27",
+    *,
+    unit: str | None = None,
+    orientation: str | None = None,
+    anchors: Mapping[str, Any] | None = None,
+    verbose: Verbose = None,
+) -> Registration:
+    """Place a template's optodes on a head's scalp, keeping their distances.
+
+    Anchors, a recognised frame or landmarks give a first place. Iterative closest
+    points refine it, the optodes are projected on the scalp, and springs restore the
+    source-detector distances. A poor fit warns, and a bad one is refused.
+
+    Parameters
+    ----------
+    template : mne.io.Raw | mne.Info | cedalion Recording | path-like | str
+        A recording, its path, or the name of a built-in montage.
+    head : Head | path-like | str
+        A head, its file, or ``"colin27"``.
+    unit : "m" | "cm" | "mm" | None
+        The unit that the positions are really in, if the file states another.
+    orientation : str | None
+        Where the template's x, y and z axes point, such as ``"RAS"`` or ``"LIA"``,
+        for a probe in its own frame without landmarks.
+    anchors : dict | None
+        The places of some optodes, best three or more that are not on a line, as
+        10-5 names or as coordinates in mm on the head: ``{"S1": "C3", ...}``. A flat
+        layout needs them. They overrule the template's frame and landmarks.
+    verbose : bool | str | int | None
+        Log level, as in MNE.
+
+    Returns
+    -------
+    registration : Registration
+        The positions on the scalp, and the residuals of the fit.
+    """
+    with log_level(verbose):
+        probe = read_template(template).probe
+        head = head if isinstance(head, Head) else load_head(head)
+        scale = unit_scale(probe, unit)
+        probe = probe.scaled(scale)
+        turned = probe if orientation is None else reorient(probe, orientation)
+        if anchors is None or (isinstance(anchors, Mapping) and not anchors):
+            fitted, method = place(turned, head, orientation is not None)
+        else:
+            index, targets = read_anchors(anchors, probe, head)
+            method = "anchors"
+            if is_flat(probe):
+                fitted = wrap_flat(head.scalp, probe, index, targets)
+            else:
+                fitted = anchor_solid(head.scalp, turned.positions, index, targets)
+        _check_rigid_fit(probe, gaps(head.scalp, fitted), method)
+        points = springs(head.scalp, fitted, probe.pairs, probe.distances)
+        if method == "anchors":
+            miss = check_anchors(probe, points, index, targets)
+            logger.info(f"Optodes lie within {miss:.1f} mm of their anchors.")
+        registration = Registration(head, probe, scale, method, fitted, points)
+        _check_springs(registration)
+        logger.info(f"Registered {', '.join(registration._summary().values())}.")
+    return registration
+
+
+def _check_rigid_fit(probe: Probe, gap: np.ndarray, method: str) -> None:
+    remedy = "Check unit=, orientation= and anchors=, and that the head is of its size."
+    typical = np.median(gap)
+    message = (
+        f"Placed by {method}, the optodes lie a median of {typical:.1f} mm from the "
+        f"scalp: the probe does not have this head's shape. {remedy}"
+    )
+    if typical >= BAD_FIT:
+        raise ValueError(message)
+    if typical >= ON_SCALP:
+        warnings.warn(message, RuntimeWarning, stacklevel=3)
+    elif gap.max() > 15:
+        warnings.warn(
+            f"{listed(probe.labels, gap > 15)} had to move up to {gap.max():.0f} mm to "
+            "reach the scalp, far more than the other optodes. Check the positions.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+
+
+def _check_springs(registration: Registration) -> None:
+    probe, residuals = registration.probe, registration.residuals
+    change = np.abs(residuals["distance"].values)
+    strained = (probe.distances <= FAR) & (change > np.maximum(1, probe.distances / 10))
+    if strained.any():
+        warnings.warn(
+            f"On this head the length of {listed(probe.channels, strained)} changes by "
+            f"up to {change[strained].max():.1f} mm. Check the optodes' positions, or "
+            "use a head of the probe's size.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
+    if (slide := float(residuals["slide"].max())) > 20:
+        warnings.warn(
+            f"To keep their distances, optodes slid up to {slide:.0f} mm from their "
+            "places. The probe was made for a head of another size: see Head.scaled.",
+            RuntimeWarning,
+            stacklevel=3,
+        )
