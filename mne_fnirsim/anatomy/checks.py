@@ -12,6 +12,8 @@ from .labels import whole_numbers
 _UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 1e-3}
 # Flatter than this, an element's faces cannot be told apart in single precision.
 _MIN_QUALITY = 1e-5
+_CRUMBS = 1e-4  # The share of the volume that may be loose.
+_PINHOLE = 0.1  # The air, in mm³, that may be enclosed in all.
 
 
 def unit_scale(unit: str | None) -> float:
@@ -102,20 +104,23 @@ def check_mesh(nodes: np.ndarray, elements: np.ndarray) -> None:
         "folded elements, which overlap their neighbours",
         remesh,
     )
+    # Cropping a mesh leaves crumbs along the cut, which do a tracer no harm.
+    loose = geometry.components(len(elements), first >> 2, second >> 2) > 0
+    volumes = geometry.signed_volumes(nodes, elements)
     _refuse(
-        np.flatnonzero(geometry.components(len(elements), first >> 2, second >> 2)),
+        np.flatnonzero(loose & (volumes[loose].sum() > _CRUMBS * volumes.sum())),
         "separate pieces, which share no face with the largest",
         "Remove them, or mesh all tissues together.",
     )
     triangles, owners = geometry.boundary(elements, geometry.find_neighbors(elements))
     _refuse(
         owners[_enclosed(nodes, triangles)],
-        "internal holes or cracks, beside",
+        "internal holes, which swallow light",
         "Fill the holes with elements of a tissue, or use Head.from_volume.",
     )
     _refuse(
         owners[_buried(nodes, elements, triangles, owners)],
-        "outer faces that touch or overlap other elements",
+        "cracks or overlaps, where a face with no neighbour lies against an element",
         remesh,
     )
 
@@ -129,8 +134,10 @@ def _enclosed(nodes: np.ndarray, triangles: np.ndarray) -> np.ndarray:
     # Shells that meet along an edge stay apart.
     plain = np.flatnonzero(counts[inverse] == 2)
     shells = geometry.components(len(triangles), plain // 3, first[inverse[plain]] // 3)
-    corners = nodes[triangles] - nodes[triangles[:, 0]].mean(axis=0)
-    return shells != np.bincount(shells, np.linalg.det(corners)).argmax()
+    origins = nodes[triangles[np.unique(shells, return_index=True)[1], 0]]
+    corners = nodes[triangles] - origins[shells, None]
+    air = np.maximum(-np.bincount(shells, np.linalg.det(corners)) / 6, 0)
+    return (air[shells] > 0) & (air.sum() > _PINHOLE)
 
 
 def _buried(

@@ -101,7 +101,7 @@ def measure_circumference(scalp: Surface, mni_affine: np.ndarray | None) -> floa
     b = local[np.roll(scalp.triangles, 1, axis=1).ravel()]
     lengths = []
     for height in np.linspace(bottom, top, 24)[:12]:
-        cut = (a[:, 2] <= height) & (b[:, 2] > height)
+        cut = (a[:, 2] < height) & (b[:, 2] >= height)
         if cut.sum() >= 3:
             along = (height - a[cut, 2:]) / (b[cut, 2:] - a[cut, 2:])
             lengths.append(ConvexHull((a[cut] + along * (b[cut] - a[cut]))[:, :2]).area)

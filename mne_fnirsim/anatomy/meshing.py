@@ -44,8 +44,39 @@ def _carve(
     while (exposed := ~keep[neighbors[loose]].all(axis=1)).any():
         keep[loose[exposed]] = False
         loose = loose[~exposed]
-    rows, faces = np.nonzero(keep[:-1, None] & keep[neighbors])
-    return geometry.components(len(elements), rows, neighbors[rows, faces]) == 0
+    # Folds of skin, as at the ears, can meet along an edge. Cut them away where
+    # that leaves the inner nodes covered, and fill the others.
+    spare = np.zeros(len(keep), bool)
+    spare[on_skin] = True
+    keep = _parts(keep, neighbors) == 0
+    while (cut := _pinched(elements, neighbors, keep) & keep & spare).any():
+        keep = _parts(keep & ~cut, neighbors) == 0
+    while (fill := _pinched(elements, neighbors, keep) & ~keep).any():
+        keep |= fill
+    air = _parts(~keep, neighbors)
+    return (air != air[-1])[:-1]
+
+
+def _pinched(
+    elements: np.ndarray, neighbors: np.ndarray, keep: np.ndarray
+) -> np.ndarray:
+    """Mark the elements around edges at which the kept ones' skin meets itself."""
+    walls = np.where(keep[neighbors], 0, -1)[keep[:-1]]
+    triangles = geometry.boundary(elements[keep[:-1]], walls)[0]
+    keys = geometry.edge_keys(triangles)
+    _, first, counts = np.unique(keys, return_index=True, return_counts=True)
+    edges = np.stack([triangles, np.roll(triangles, 1, axis=1)], axis=-1)
+    marked = np.zeros(len(keep), bool)
+    for a, b in edges.reshape(-1, 2)[first[counts > 2]]:
+        rows = np.flatnonzero(elements == a) >> 2
+        marked[rows[(elements[rows] == b).any(axis=1)]] = True
+    return marked
+
+
+def _parts(mask: np.ndarray, neighbors: np.ndarray) -> np.ndarray:
+    """Number the joined parts of a mask of elements, whose last item is the air."""
+    rows, faces = np.nonzero(mask[:-1, None] & mask[neighbors])
+    return geometry.components(len(mask), rows, neighbors[rows, faces] % len(mask))
 
 
 def _label(
@@ -78,9 +109,9 @@ def _open_slivers(
     stiffness[skin] = 1.0
     moved = nodes
     watched = np.zeros(len(elements), bool)
-    for _ in range(6):
+    for _ in range(10):
         quality = geometry.quality(moved, elements)
-        if not (~watched & (quality < 0.7 * _GOOD)).any():
+        if quality.min() > 0.7 * _GOOD:
             break
         watched |= quality < 1.8 * _GOOD
         result = minimize(

@@ -1,6 +1,7 @@
 """Placing a mesh's nodes on the smoothed borders between tissues."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -12,10 +13,16 @@ from .segmentation import voxel_sizes
 
 # For the outside of each tissue: the Gaussian's sigma in mm, and the least distance
 # between its nodes in mm at density 1.
-_SMOOTHING = {SCALP: 2.0, SKULL: 1.0, CSF: 0.8, GRAY: 0.7, WHITE: 0.6}
-_SPACING = {SCALP: 3.3, SKULL: 3.6, CSF: 3.0, GRAY: 2.8, WHITE: 3.3}
+_SMOOTHING = {SCALP: 2.0, SKULL: 1.0, CSF: 0.8, GRAY: 0.45, WHITE: 0.5}
+_SPACING = {SCALP: 3.2, SKULL: 3.5, CSF: 3.0, GRAY: 2.6, WHITE: 2.9}
 _FILL_SPACING = 4.2
 _PAD = 6
+
+
+def _distance(mask: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Give the distance to the outside of a mask, to within two voxels."""
+    rough = ndimage.distance_transform_edt(mask[::2, ::2, ::2], 2 * sizes)
+    return rough.astype("f4")[np.ix_(*(np.arange(n) // 2 for n in mask.shape))]
 
 
 @dataclass
@@ -33,22 +40,18 @@ class Envelopes:
         # Light reaches neither deep tissue nor the face and neck. The volume's own
         # border is a cut, not skin, so depth is measured before padding.
         solid = codes != AIR
-        depth = ndimage.distance_transform_edt(
-            np.pad(solid, 1)[1:-1, 1:-1, 1:-1] if not solid.all() else np.pad(solid, 1),
-            sizes,
-        )
+        depth = _distance(np.pad(solid, 2) if solid.all() else solid, sizes)
         if solid.all():
-            depth = depth[1:-1, 1:-1, 1:-1]
-        coarseness = 1 + np.maximum(depth - 23, 0) / 9
-        if (codes >= GRAY).any():
-            away = ndimage.distance_transform_edt(codes < GRAY, sizes)
-            coarseness += np.maximum(away - 28, 0) / 12
-        coarseness = np.pad(np.minimum(coarseness, 2.4).astype("f4"), _PAD, "edge")
+            depth = depth[2:-2, 2:-2, 2:-2]
+        coarseness = 1 + np.maximum(depth - 25, 0) / 12
+        if (codes[::2, ::2, ::2] >= GRAY).any():
+            coarseness += np.maximum(_distance(codes < GRAY, sizes) - 28, 0) / 12
+        coarseness = np.pad(np.minimum(coarseness, 2.2), _PAD, "edge")
         codes = np.pad(codes, _PAD)
         fields = {}
         for code in np.unique(codes[codes != AIR]).tolist():
             sigma = _SMOOTHING[code if fields else SCALP]
-            sigmas = np.maximum(sigma / sizes, 0.6 if fields else 1.0)
+            sigmas = np.maximum(sigma / sizes, 0.45 if fields else 1.0)
             mask = (codes >= code).astype("f4")
             field = ndimage.gaussian_filter(mask, sigmas)
             if not fields:  # Twicing undoes the shrinking of a convex surface.
@@ -68,12 +71,27 @@ class Envelopes:
         """Tell which points are in the head."""
         return self.sample(self.fields[min(self.fields)], points) > 0.5
 
+    @cached_property
+    def _plain_cells(self) -> np.ndarray:
+        """The tissue of each cell between eight voxels, or 0 if they differ."""
+        outermost, *others = self.fields
+        codes = np.full(self.coarseness.shape, outermost, np.uint8)
+        for code in others:
+            codes[self.fields[code] > 0.5] = code
+        low = ndimage.minimum_filter(codes, 2, origin=-1)
+        return low * (low == ndimage.maximum_filter(codes, 2, origin=-1))
+
     def tissue_at(self, points: np.ndarray) -> np.ndarray:
         """Give the tissue at points, with the outermost one for the air."""
         outermost, *others = self.fields
-        codes = np.full(points.shape[:-1], outermost, np.uint8)
-        for code in others:
-            codes[self.sample(self.fields[code], points) > 0.5] = code
+        cells = transform(np.linalg.inv(self.affine), points).astype(np.intp)
+        codes = self._plain_cells[tuple(cells.T)]
+        mixed = np.flatnonzero(codes == 0)
+        codes[mixed] = outermost
+        for code in others[::-1]:
+            within = self.sample(self.fields[code], points[mixed]) > 0.5
+            codes[mixed[within]] = code
+            mixed = mixed[~within]
         return codes
 
     def border(self, code: int) -> np.ndarray:
@@ -113,7 +131,9 @@ def place_nodes(
     for code in others:
         points = envelopes.border(code)
         radii = _SPACING[code] * scale * envelopes.sample(envelopes.coarseness, points)
-        gaps = KDTree(np.vstack(layers)).query(points, distance_upper_bound=20)[0]
+        gaps = KDTree(np.vstack(layers)).query(points, distance_upper_bound=2 * scale)[
+            0
+        ]
         free = gaps > np.minimum(0.25 * radii, 0.7 * radii / _SPACING[code])
         free &= skin.query(points, distance_upper_bound=2)[0] > 1.0
         free &= envelopes.inside(points)
@@ -121,13 +141,13 @@ def place_nodes(
         if len(points):
             # A thin layer survives Delaunay when nodes face each other across it.
             gaps, facing = KDTree(points).query(layers[-1])
-            facing = facing[np.argsort(gaps)][
-                np.sort(gaps) < 0.8 * radii[facing][np.argsort(gaps)]
-            ]
+            order = np.argsort(gaps, kind="stable")
+            facing = facing[order[gaps[order] < 0.8 * radii[facing[order]]]]
             first = _thin(points[facing], 0.7 * radii[facing], np.arange(len(facing)))
             rest = np.ones(len(points), bool)
             if len(first):
-                rest = KDTree(first).query(points, distance_upper_bound=50)[0] > radii
+                gaps = KDTree(first).query(points, distance_upper_bound=radii.max())[0]
+                rest = gaps > radii
             order = rng.permutation(int(rest.sum()))
             layers.append(np.vstack([first, _thin(points[rest], radii[rest], order)]))
     low, high = layers[0].min(axis=0), layers[0].max(axis=0)

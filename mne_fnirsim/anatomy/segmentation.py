@@ -2,10 +2,12 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from .labels import AIR, CSF, GRAY, SCALP, SKULL
 
 _ISLAND = 30.0  # mm³
+_CLOSING = 2.5  # mm
 
 
 def voxel_sizes(affine: np.ndarray) -> np.ndarray:
@@ -29,10 +31,9 @@ def _take_nearest(
     codes: np.ndarray, where: np.ndarray, source: np.ndarray, sizes: np.ndarray
 ) -> None:
     if where.any() and source.any():
-        nearest = ndimage.distance_transform_edt(
-            ~source, sizes, return_distances=False, return_indices=True
-        )
-        codes[where] = codes[tuple(nearest[:, where])]
+        rim = np.argwhere(source & ~ndimage.binary_erosion(source))
+        tree = KDTree(rim * sizes, balanced_tree=False)
+        codes[where] = codes[tuple(rim[tree.query(np.argwhere(where) * sizes)[1]].T)]
 
 
 def make_solid(codes: np.ndarray, affine: np.ndarray) -> np.ndarray:
@@ -57,9 +58,12 @@ def clean_tissues(codes: np.ndarray, affine: np.ndarray) -> np.ndarray:
     has_csf = CSF in codes
     if has_csf and (codes >= GRAY).any():
         # Vessels and membranes in the sulci are often labelled as skull.
-        inner = np.pad(_largest(codes >= CSF), pad := int(3 / sizes.min()) + 1)
-        grown = ndimage.distance_transform_edt(~inner, sizes) <= 2.5
-        closed = ndimage.distance_transform_edt(_fill(grown), sizes) > 2.5
+        pad = int(_CLOSING / sizes.min()) + 1
+        steps = np.moveaxis(np.indices([2 * pad + 1] * 3) - pad, 0, -1)
+        ball = np.linalg.norm(steps * sizes, axis=-1) <= _CLOSING
+        inner = np.pad(_largest(codes >= CSF), pad)
+        grown = _fill(ndimage.binary_dilation(inner, ball, mask=~inner))
+        closed = ndimage.binary_erosion(grown, ball, mask=~inner)
         closed = closed[pad:-pad, pad:-pad, pad:-pad]
         codes[closed & (codes < CSF) & (codes != AIR)] = CSF
     islands = np.zeros(codes.shape, bool)
