@@ -3,13 +3,37 @@
 import numpy as np
 
 from ..anatomy.surface import Surface
-from .frames import tangents
+from .frames import tangents, unit_vectors
 from .layout import pair_distances
 
 FAR = 60.0  # mm; pairs beyond it carry no light, so their length matters little
 
 
-def gaps(scalp: Surface, points: np.ndarray) -> np.ndarray:
+class RoughScalp:
+    """The planes through a scalp's triangles: quick enough to search the whole head."""
+
+    def __init__(self, scalp: Surface) -> None:
+        from scipy.spatial import KDTree
+
+        self.vertices = scalp.vertices
+        corners = scalp.vertices[scalp.triangles]
+        areas = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
+        self._points, self._normals = corners.mean(axis=1), unit_vectors(areas)
+        self._tree = KDTree(self._points, compact_nodes=False)
+
+    def project(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the foot of each point on its nearest plane, and that plane's index."""
+        nearest = self._tree.query(points, eps=0.1)[1]
+        normals = self._normals[nearest]
+        heights = ((points - self._points[nearest]) * normals).sum(axis=-1)
+        return points - heights[..., None] * normals, nearest
+
+    def normals_at(self, points: np.ndarray) -> np.ndarray:
+        """Give the normal of each point's nearest plane."""
+        return self._normals[self._tree.query(points, eps=0.1)[1]]
+
+
+def gaps(scalp: Surface | RoughScalp, points: np.ndarray) -> np.ndarray:
     """Give each point's distance from the scalp."""
     return np.linalg.norm(scalp.project(points)[0] - points, axis=1)
 
@@ -20,7 +44,7 @@ def _rotation(vector: np.ndarray) -> np.ndarray:
     return np.linalg.solve(np.eye(3) - skew, np.eye(3) + skew)
 
 
-def icp(scalp: Surface, start: np.ndarray, tether: float) -> np.ndarray:
+def icp(scalp: Surface | RoughScalp, start: np.ndarray, tether: float) -> np.ndarray:
     """Turn and shift points, as one rigid body, onto the scalp.
 
     A head is nearly a ball, on which a free fit slides anywhere. So each point is
@@ -49,18 +73,14 @@ def icp(scalp: Surface, start: np.ndarray, tether: float) -> np.ndarray:
 
 def search_shift(scalp: Surface, points: np.ndarray) -> list[np.ndarray]:
     """Find where points of a known orientation fit the scalp: best places first."""
-    from scipy.spatial import KDTree
-
-    vertices = scalp.vertices[:: max(1, len(scalp.vertices) // 4000)]
-    normals, tree = scalp.normals_at(vertices), KDTree(vertices)
+    rough, vertices = RoughScalp(scalp), scalp.vertices
     few = points[:: max(1, len(points) // 40)]
     # Put one optode on places all over the head, and let each try settle.
     shifts = vertices[_spread_out(vertices, 80)] - few[0]
     for _ in range(12):
         tried = few + shifts[:, None]
-        nearest = tree.query(tried)[1]
-        n = normals[nearest]
-        heights = ((tried - vertices[nearest]) * n).sum(axis=2)
+        n = rough.normals_at(tried)
+        heights = ((tried - rough.project(tried)[0]) * n).sum(axis=2)
         matrix = n.mT @ n + 0.002 * len(few) * np.eye(3)
         shifts -= np.linalg.solve(matrix, n.mT @ heights[..., None])[..., 0]
     # The flat cut under a head fits any small patch, and no probe lies there.

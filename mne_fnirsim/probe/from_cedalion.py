@@ -1,6 +1,8 @@
 """Templates from Cedalion's recordings, read without importing Cedalion."""
 
+import inspect
 import re
+import warnings
 from datetime import UTC, datetime
 from functools import partial
 from typing import Any
@@ -131,12 +133,29 @@ def _clock(recording: Any, series: Any) -> tuple[float, int, float]:
             "The recording's time axis must rise, over two samples or more, to tell a "
             "sampling rate. Correct its 'time' coordinate."
         )
-    sfreq = float(1 / np.mean(np.diff(times)))
+    sfreq = _sampling_rate(np.diff(times))
     first = int(series["samples"][0]) if "samples" in series.coords else 0
     # Files made in MATLAB start their clock at one sample, which MNE calls zero.
     if abs(times[0] * sfreq - first) <= 1.5:
         return sfreq, first, first / sfreq
     return sfreq, 0, float(times[0])
+
+
+def _sampling_rate(periods: np.ndarray) -> float:
+    """Estimate the rate as the installed MNE does, so that both readings agree."""
+    if periods.max() > 1.5 * np.median(periods):
+        warnings.warn(
+            "The recording's time axis has gaps, and a simulation's has none: events "
+            "keep their times, not their samples. Resample the recording to avoid that.",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+        return float(1 / periods.mean())
+    if "sfreq" in inspect.signature(mne.io.read_raw_snirf).parameters:
+        return float(np.mean(1 / periods))
+    rounded = np.unique(periods.round(4))  # MNE 1.9
+    usable = len(rounded) == 1 and abs(rounded[0] / periods.mean() - 1) < 0.005
+    return float(1 / (rounded[0] if usable else periods.mean()))
 
 
 def _meas_date(tags: dict[str, Any]) -> datetime | None:

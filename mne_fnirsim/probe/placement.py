@@ -9,7 +9,7 @@ from ..anatomy import Head, load_head
 from ..anatomy.surface import Surface
 from ..utils.log import logger
 from .anchors import EXAMPLE
-from .fitting import gaps, icp, search_shift
+from .fitting import RoughScalp, gaps, icp, search_shift
 from .frames import (
     FIDUCIALS,
     FSAVERAGE,
@@ -27,6 +27,7 @@ from .layout import Probe
 ON_SCALP = 5.0  # mm, the median gap up to which a probe is in a frame as it stands
 BAD_FIT = 10.0  # mm, the median gap after a rigid fit from which it is refused
 TETHER = 0.2
+REFUSED = 1.2  # the doubt from which a frame that nothing claims is not believed
 
 Placed = tuple[np.ndarray, str]
 
@@ -62,7 +63,7 @@ def place(probe: Probe, head: Head, oriented: bool) -> Placed:
     ``oriented`` says that the user vouches for the probe's axes being RAS.
     """
     colin = load_head("colin27")
-    standard = None if is_flat(probe) else _standard_frame(probe, colin)
+    standard = None if is_flat(probe) else _standard_frame(probe, colin, oriented)
     if head.digest != colin.digest and _in_own_frame(probe, head, standard, colin):
         return icp(head.scalp, probe.positions, TETHER), "the head's own frame"
     if standard is None and not probe.landmarks and is_flat(probe):
@@ -90,7 +91,7 @@ def place(probe: Probe, head: Head, oriented: bool) -> Placed:
         cause = f"lie {gap:.0f} mm off the scalp when placed by its landmarks"
     raise ValueError(
         f"The template's optodes {cause}. Pass orientation= with where its x, y and z "
-        "axes point, such as 'RAS' or 'LIA', or anchors= with the places of three "
+        "axes point, such as 'RAS', 'ALS' (CTF) or 'LIA', or anchors= with the places of three "
         f"optodes, as in {EXAMPLE}."
     )
 
@@ -115,62 +116,85 @@ def _agree(ours: dict[str, np.ndarray], theirs: dict[str, np.ndarray]) -> bool:
     return bool(np.max(misses, initial=0) < 15)
 
 
-def _standard_frame(probe: Probe, colin: Head) -> Placed | None:
+def _standard_frame(probe: Probe, colin: Head, oriented: bool) -> Placed | None:
     """Give the positions in MNI, if they are in MNI or in MNE's head frame."""
     points, marks = probe.positions, probe.landmarks
+    frames = {"MNI": points, "head frame": head_to_mni(points)}
+    claimed = {"head": "head frame", "mri": "MNI"}.get(probe.frame)
     if are_fsaverage(marks):
+        logger.info("The template's fiducials are fsaverage's, not a subject's.")
         own = np.array([marks[name] for name in FIDUCIALS])
-        mni = fit_rigid(own, np.array(list(FSAVERAGE.values())), points)
-        if _gap(colin.scalp, mni) < ON_SCALP:
-            logger.info("The template's fiducials are fsaverage's, not a subject's.")
-            return mni, "head frame"
+        claimed = "head frame"
+        frames[claimed] = fit_rigid(own, np.array(list(FSAVERAGE.values())), points)
     elif marks:
         fits = _agree(marks, colin.landmarks) and _gap(colin.scalp, points) < ON_SCALP
         return (points, "MNI") if fits else None
-    frames = {"MNI": points, "head frame": head_to_mni(points)}
     found = {name: _gap(colin.scalp, mni) for name, mni in frames.items()}
-    claimed = {"head": "head frame", "mri": "MNI"}.get(probe.frame)
-    if claimed and found[claimed] < min(ON_SCALP, min(found.values()) + 2):
-        return frames[claimed], claimed
-    best, other = sorted(found, key=lambda name: found[name])
-    if marks and best != "MNI" or found[best] >= ON_SCALP:
+    best, other = sorted(found, key=lambda name: found[name] - 2 * (name == claimed))
+    if found[best] >= ON_SCALP:
         return None
-    if _fits_by_chance(colin.scalp, frames[best]):
+    doubt = _doubt(colin.scalp, frames[best], oriented)
+    if best != claimed and not oriented and not marks:
+        doubt = max(doubt, _doubt_of_axes(colin.scalp, points, frames[best]))
+    if doubt >= REFUSED and best != claimed:
         return None
-    logger.info(
-        f"The template's frame {probe.frame!r} is recognised as {best}: a median of "
-        f"{found[best]:.1f} mm from the scalp, against {found[other]:.1f} mm as {other}."
-    )
-    if found[other] < min(ON_SCALP, 1.5 * found[best] + 0.5):
+    if best != claimed:
+        logger.info(
+            f"The template's frame {probe.frame!r} is recognised as {best}: a median of "
+            f"{found[best]:.1f} mm from the scalp, against {found[other]:.1f} mm as "
+            f"{other}."
+        )
+    if doubt >= 1:
+        _warn(
+            f"The probe is taken to be in {best}, but it would fit the scalp better if "
+            "it were turned. Check its positions, or pass orientation= or anchors=."
+        )
+    elif best != claimed and found[other] < min(ON_SCALP, 1.5 * found[best] + 0.5):
         _warn(
             f"The probe fits the scalp about as well in {other} as in {best}, which is "
-            "assumed. Check the positions, or pass anchors=."
+            "assumed. Check its positions, or pass anchors=."
+        )
+    elif best != claimed and found[best] > 1 and spreads(points)[0] < 25:
+        _warn(
+            f"The probe is taken to be in {best}, but so small a probe may lie near the "
+            "scalp by chance. Check its positions, or pass anchors=."
         )
     return frames[best], best
 
 
-def _fits_by_chance(scalp: Surface, points: np.ndarray) -> bool:
-    """Tell whether a probe that is near the scalp belongs elsewhere on it.
+def _doubt_of_axes(scalp: Surface, points: np.ndarray, mni: np.ndarray) -> float:
+    """Rate the sign that a probe is in a standard frame with its axes exchanged."""
+    rough = RoughScalp(scalp)
+    turns = [orientation_matrix(code) for code in axis_codes()]
+    turned = [points @ turn for turn in turns if np.linalg.det(turn) > 0]
+    rivals = [p for p in (*turned, *map(head_to_mni, turned)) if _shift(p, mni) > 50]
+    nearest = sorted(rivals, key=lambda p: gaps(rough, p).mean())[:4]
+    best = min((gaps(scalp, p).mean() for p in nearest), default=np.inf)
+    return float(gaps(scalp, mni).mean() / (best + 0.3))
 
-    A head is round enough for a turned probe to stay near it. But then some other
-    turn about the head's centre fits clearly better.
+
+def _doubt(scalp: Surface, points: np.ndarray, oriented: bool = False) -> float:
+    """Rate the sign that a probe near the scalp belongs elsewhere; from 1, it counts.
+
+    A head is round enough for a turned probe to stay near it. But then it fits
+    clearly better when it is turned back.
     """
-    few = points[:: max(1, len(points) // 30)]
+    if gaps(scalp, points).mean() < 1:
+        return 0.0
+    rough, few = RoughScalp(scalp), points[:: max(1, len(points) // 30)]
 
     def misfit(placed: np.ndarray) -> float:
-        return float(gaps(scalp, placed).mean())
+        return float(gaps(rough, placed).mean())
 
-    settled = icp(scalp, few, TETHER)
-    if (own := misfit(settled)) < 1.0 and _shift(settled, few) < 2:
-        return False
-    turns = [orientation_matrix(code) for code in axis_codes()]
-    rivals = [few @ turn for turn in turns if np.linalg.det(turn) > 0]
-    rivals = sorted(rivals, key=misfit)[:3] + [few]
-    for rival in rivals:
-        free = icp(scalp, icp(scalp, rival, 0.003), 0.003)
-        if misfit(free) < 0.6 * own and _shift(free, few) > 15:
-            return True
-    return False
+    # About the middle of the head, so that a turned probe stays near the scalp.
+    centre = (scalp.vertices.min(axis=0) + scalp.vertices.max(axis=0)) / 2
+    turns = [] if oriented else [orientation_matrix(code) for code in axis_codes()]
+    starts = [(few - centre) @ t + centre for t in turns if np.linalg.det(t) > 0]
+    rivals = [icp(rough, start, 0.01) for start in sorted(starts, key=misfit)[:5]]
+    rivals = [icp(rough, icp(rough, p, 0.003), 0.003) for p in [few, *rivals]]
+    far = [misfit(rival) for rival in rivals if _shift(rival, few) > 15]
+    own = misfit(icp(rough, few, TETHER))
+    return own / (1.3 * min(far, default=np.inf) + 0.5)
 
 
 def _in_own_frame(
@@ -185,7 +209,7 @@ def _in_own_frame(
         return not probe.landmarks and gap <= _gap(colin.scalp, standard[0])
     if probe.landmarks and head.landmarks:
         return _agree(probe.landmarks, head.landmarks)
-    return not _fits_by_chance(head.scalp, probe.positions)
+    return _doubt(head.scalp, probe.positions) < REFUSED
 
 
 def _by_landmarks(probe: Probe, head: Head, colin: Head) -> np.ndarray:
@@ -233,7 +257,7 @@ def _check_handedness(probe: Probe, own: np.ndarray, standard: np.ndarray) -> No
 def _by_shape(probe: Probe, head: Head) -> np.ndarray:
     """Find where a probe of known orientation and unknown origin fits the scalp."""
     tries = [
-        icp(head.scalp, p, 0.02) for p in search_shift(head.scalp, probe.positions)
+        icp(head.scalp, p, TETHER) for p in search_shift(head.scalp, probe.positions)
     ]
     misfits = [gaps(head.scalp, points).mean() for points in tries]
     best = tries[int(np.argmin(misfits))]

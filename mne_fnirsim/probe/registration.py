@@ -3,10 +3,10 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 
 from ..anatomy import Head, load_head
 from ..utils.display import html_table
@@ -19,6 +19,9 @@ from .layout import Probe, listed, pair_distances
 from .placement import BAD_FIT, ON_SCALP, is_flat, place, reorient
 from .readers import read_template
 from .units import unit_scale
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +39,8 @@ class Registration:
     method : str
         What placed the probe: ``"MNI"``, ``"head frame"``, ``"the head's own
         frame"``, ``"landmarks"``, ``"orientation"`` or ``"anchors"``.
+    points : ndarray, shape (n_optodes, 3)
+        ``positions`` as a plain array, in the order of ``probe.labels``.
     """
 
     head: Head
@@ -43,47 +48,50 @@ class Registration:
     scale: float
     method: str
     _fitted: np.ndarray  # after the rigid fit, before projection and springs
-    _points: np.ndarray
+    points: np.ndarray
+
+    def __post_init__(self) -> None:
+        self.points.flags.writeable = False
 
     @property
-    def positions(self) -> xr.DataArray:
+    def positions(self) -> "xr.DataArray":
         """The optodes on the scalp, (label, xyz), in mm in the head's frame."""
+        import xarray as xr
+
         coords = {"label": list(self.probe.labels), "xyz": ["x", "y", "z"]}
         return xr.DataArray(
-            self._points.copy(), coords, list(coords), "positions", {"units": "mm"}
+            self.points.copy(), coords, list(coords), "positions", {"units": "mm"}
         )
 
     @property
     def distances(self) -> np.ndarray:
         """Each channel's source-detector distance on the head, in mm."""
-        return pair_distances(self._points, self.probe.pairs)
+        return pair_distances(self.points, self.probe.pairs)
 
     @property
-    def residuals(self) -> xr.Dataset:
+    def residuals(self) -> "xr.Dataset":
         """How well the probe fits, in mm.
 
         ``scalp`` (label) is the gap to the scalp before projection, ``slide`` (label)
         how far the springs then moved each optode, and ``distance`` (channel) the
         registered minus the template's source-detector distance.
         """
-        projected = self.head.scalp.project(self._fitted)[0]
-        mm = {"units": "mm"}
+        import xarray as xr
+
+        dims = {"scalp": "label", "slide": "label", "distance": "channel"}
         return xr.Dataset(
-            {
-                "scalp": (
-                    "label",
-                    np.linalg.norm(projected - self._fitted, axis=1),
-                    mm,
-                ),
-                "slide": (
-                    "label",
-                    np.linalg.norm(projected - self._points, axis=1),
-                    mm,
-                ),
-                "distance": ("channel", self.distances - self.probe.distances, mm),
-            },
+            {k: (dims[k], v.copy(), {"units": "mm"}) for k, v in self._misfit.items()},
             {"label": list(self.probe.labels), "channel": list(self.probe.channels)},
         )
+
+    @cached_property
+    def _misfit(self) -> dict[str, np.ndarray]:
+        projected = self.head.scalp.project(self._fitted)[0]
+        return {
+            "scalp": np.linalg.norm(projected - self._fitted, axis=1),
+            "slide": np.linalg.norm(projected - self.points, axis=1),
+            "distance": self.distances - self.probe.distances,
+        }
 
     def check_serves(self, probe: Probe) -> float:
         """Refuse a probe that is not this montage, or a part of it.
@@ -127,12 +135,12 @@ class Registration:
         return scale
 
     def _summary(self) -> dict[str, str]:
-        residuals = abs(self.residuals).median()
+        residuals = {k: np.median(np.abs(v)) for k, v in self._misfit.items()}
         return {
             "Probe": f"{len(self.probe.labels)} optodes on {self.head.name}",
             "Method": f"by {self.method}",
-            "Fit": f"median {float(residuals['scalp']):.1f} mm from the scalp",
-            "Springs": f"distances kept to {float(residuals['distance']):.2f} mm",
+            "Fit": f"median {residuals['scalp']:.1f} mm from the scalp",
+            "Springs": f"median distance change {residuals['distance']:.2f} mm",
         }
 
     def __repr__(self) -> str:
@@ -217,9 +225,9 @@ def _check_rigid_fit(probe: Probe, gap: np.ndarray, method: str) -> None:
         raise ValueError(message)
     if typical >= ON_SCALP:
         warnings.warn(message, RuntimeWarning, stacklevel=3)
-    elif gap.max() > 15:
+    elif gap.max() > 20:
         warnings.warn(
-            f"{listed(probe.labels, gap > 15)} had to move up to {gap.max():.0f} mm to "
+            f"{listed(probe.labels, gap > 20)} had to move up to {gap.max():.0f} mm to "
             "reach the scalp, far more than the other optodes. Check the positions.",
             RuntimeWarning,
             stacklevel=3,
@@ -227,8 +235,8 @@ def _check_rigid_fit(probe: Probe, gap: np.ndarray, method: str) -> None:
 
 
 def _check_springs(registration: Registration) -> None:
-    probe, residuals = registration.probe, registration.residuals
-    change = np.abs(residuals["distance"].values)
+    probe, residuals = registration.probe, registration._misfit
+    change = np.abs(residuals["distance"])
     strained = (probe.distances <= FAR) & (change > np.maximum(1, probe.distances / 10))
     if strained.any():
         warnings.warn(

@@ -24,7 +24,7 @@ def write_registration(group: h5py.Group, registration: Registration) -> None:
     group["landmark_names"] = np.array(list(probe.landmarks), "S8")
     group["landmarks"] = np.reshape(list(probe.landmarks.values()), (-1, 3))
     group["fitted"] = registration._fitted
-    group["positions"] = registration._points
+    group["positions"] = registration.points
 
 
 def read_registration(group: h5py.Group, head: Head) -> Registration:
