@@ -1,0 +1,150 @@
+"""A bounded folder of results on disk, safe to share between processes."""
+
+import hashlib
+import io
+import os
+import time
+import warnings
+import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import filelock
+import h5py
+import numpy as np
+import platformdirs
+
+from ..utils.checks import check_number
+from ..utils.files import PathLike, atomic_path
+from ..utils.log import logger
+
+_SUFFIX = ".light.h5"
+_DAY = 86400.0
+
+
+def cache_folder() -> Path:
+    """Give the folder of cached forward models, which is safe to delete.
+
+    Returns
+    -------
+    folder : Path
+        ``MNE_FNIRSIM_CACHE`` if it is set, and otherwise the user's cache folder.
+    """
+    folder = os.environ.get("MNE_FNIRSIM_CACHE")
+    return Path(folder or platformdirs.user_cache_dir("mne-fnirsim")).expanduser()
+
+
+def make_key(*parts: Any) -> str:
+    """Hash arrays, numbers and strings."""
+    digest = hashlib.sha256()
+    for part in map(np.asarray, parts):
+        digest.update(f"{part.dtype.str}{part.shape}".encode() + part.tobytes())
+    return digest.hexdigest()[:32]
+
+
+class Cache:
+    """Named arrays by key. Each entry is an HDF5 file with a checksum at its end."""
+
+    def __init__(self, where: bool | PathLike) -> None:
+        self.folder: Path | None = None
+        if isinstance(where, str | os.PathLike):
+            self.folder = Path(where).expanduser()
+        elif where:
+            self.folder = cache_folder()
+        self._writable = self.folder is not None
+        size = os.environ.get("MNE_FNIRSIM_CACHE_GB", "2")
+        try:
+            self._limit = 1e9 * check_number(float(size), "size", low=0)
+        except ValueError:
+            raise ValueError(
+                f"MNE_FNIRSIM_CACHE_GB is {size!r}. Set it to a number of gigabytes."
+            ) from None
+
+    def read(self, key: str) -> dict[str, np.ndarray] | None:
+        """Give an entry, or None if it is missing or damaged."""
+        if self.folder is None:
+            return None
+        path = self.folder / (key + _SUFFIX)
+        try:
+            content = path.read_bytes()
+        except OSError:
+            return None
+        if content[-4:] != _checksum(key, memoryview(content)[:-4]):
+            logger.info(f"The cached {path} is damaged, and is computed again.")
+            return None
+        with suppress(OSError):
+            os.utime(path)
+        with h5py.File(io.BytesIO(content)) as file:
+            return {name: data[()] for name, data in file.items()}
+
+    def write(self, key: str, arrays: Mapping[str, np.ndarray]) -> None:
+        """Store an entry atomically."""
+        if self.folder is None or not self._writable:
+            return
+        buffer = io.BytesIO()
+        with h5py.File(buffer, "w") as file:
+            file.update(arrays)
+        buffer.seek(0, io.SEEK_END)
+        buffer.write(_checksum(key, buffer.getvalue()))
+        with (
+            self._or_warn(),
+            atomic_path(self.folder / (key + _SUFFIX), overwrite=True) as path,
+        ):
+            path.write_bytes(buffer.getbuffer())
+
+    @contextmanager
+    def computing(self, key: str) -> Iterator[None]:
+        """Hold other processes back from an entry while it is being computed."""
+        with ExitStack() as stack:
+            if self.folder is not None and self._writable:
+                with self._or_warn():
+                    (self.folder / "locks").mkdir(parents=True, exist_ok=True)
+                    lock = filelock.FileLock(self.folder / "locks" / key[:2])
+                    try:
+                        stack.enter_context(lock.acquire(timeout=1))
+                    except filelock.Timeout:
+                        logger.info("Waiting for another process that traces photons.")
+                        stack.enter_context(lock)
+            yield
+
+    def tidy(self, key: str) -> None:
+        """Drop a finished entry's parts, then the least recently used past the limit."""
+        if self.folder is None or not self._writable:
+            return
+        entries = []
+        # Another process may be tidying too, so any file can vanish.
+        for path in self.folder.glob(f"*{_SUFFIX}"):
+            with suppress(OSError):
+                if path.name.startswith(f"{key}-"):
+                    path.unlink()
+                else:
+                    entries.append((path.stat().st_mtime, path.stat().st_size, path))
+        total = 0
+        for _, size, path in sorted(entries, reverse=True):
+            total += size
+            if total > self._limit:
+                with suppress(OSError):
+                    path.unlink()
+        for path in self.folder.glob(f".partial-*/*{_SUFFIX}"):
+            with suppress(OSError):
+                if path.stat().st_mtime < time.time() - _DAY:
+                    path.unlink()
+                    path.parent.rmdir()
+
+    @contextmanager
+    def _or_warn(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, NotImplementedError) as error:
+            self._writable = False
+            warnings.warn(
+                f"The cache in {self.folder} cannot be written ({error}), so this "
+                "forward model is not kept. Set MNE_FNIRSIM_CACHE to another folder.",
+                stacklevel=2,
+            )
+
+
+def _checksum(key: str, content: bytes | memoryview) -> bytes:
+    return zlib.crc32(content, zlib.crc32(key.encode())).to_bytes(4, "little")

@@ -1,0 +1,112 @@
+"""The built-in engine: lays a head out for the kernel, and steers its photons."""
+
+import threading
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from ...anatomy import Head
+from ..optics import Medium
+from .base import Beam, Engine, EngineError, Tally, scalp_faces
+
+_BATCHES = 32
+_SPELL = 1 << 15
+_FACES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
+_DEPTH = np.array([1, 1, 1.4, 2, 2, 2], np.float32)
+_LAYOUT_LOCK = threading.Lock()
+
+
+class NumbaEngine(Engine):
+    """Mesh Monte Carlo on the CPU, with splitting towards an optode's partners."""
+
+    name = identity = "numba"
+    first = 50_000
+    budget = 2_000_000
+
+    def trace(
+        self, head: Head, medium: Medium, beam: Beam, n_photons: int, seed: int
+    ) -> Tally:
+        """Trace photons from one beam."""
+        from .kernel import aligned, trace_photons
+
+        with _LAYOUT_LOCK:
+            planes, links, centroids = _layout(head)
+        table = np.zeros((6, 4), np.float32)
+        table[1:, :3] = np.c_[medium.mua, 1 / np.maximum(medium.mus, 1e-9), medium.g]
+        cells = aligned(4 * len(links), np.float32).reshape(-1, 4)
+        table.take(head.tissues, axis=0, out=cells, mode="clip")
+        cells[:, 3] = _importance(centroids, head.tissues, medium, beam)
+        track = np.zeros(len(links))
+        escaped = np.zeros((len(head.scalp.triangles), min(_BATCHES, n_photons), 2))
+        # Compiled code cannot be interrupted, so it runs in short spells.
+        for done in range(0, n_photons, _SPELL):
+            if self.stopped:
+                raise EngineError("The run was stopped.")
+            trace_photons(
+                (planes, links, cells),
+                np.r_[beam.position, beam.direction],
+                beam.element,
+                (track, escaped),
+                index=medium.index,
+                n_photons=min(_SPELL, n_photons - done),
+                seed=(seed, done),
+            )
+        escaped /= n_photons
+        return Tally(track / (n_photons * head.volumes), *escaped.T)
+
+
+def _importance(
+    centroids: np.ndarray, tissues: np.ndarray, medium: Medium, beam: Beam
+) -> np.ndarray:
+    """Guess how much a photon in each element adds to the beam's channels.
+
+    The kernel keeps a photon's weight near the inverse of this, so about as many
+    photons reach a far partner as a near one. The guess sets the noise, never the
+    expected result. Its constants gave the least variance per step on Colin27.
+    """
+    outer = np.flatnonzero(np.bincount(tissues, minlength=6)[1:])[:2]
+    decay = float(0.9 * medium.attenuation[outer].min())
+
+    def log_light(distance: Any) -> Any:
+        softened = np.sqrt(distance * distance + 36)
+        return -decay * softened - 1.5 * np.log(softened)
+
+    def distances(points: np.ndarray, to: np.ndarray) -> np.ndarray:
+        return np.sqrt(((points - to.astype(np.float32)[:, None]) ** 2).sum(0))
+
+    spans = np.linalg.norm(beam.partners - beam.position, axis=1)
+    radius = distances(centroids, beam.position)
+    near = np.flatnonzero(radius < spans.max() + 35)
+    points, aimed = centroids[:, near], np.zeros(len(near), np.float32)
+    for partner, span in zip(beam.partners, spans, strict=True):
+        gain = log_light(distances(points, partner)) - float(log_light(span))
+        # Light that is fainter than at 45 mm is not worth its cost.
+        most = min(float(log_light(0.0) - log_light(min(span, 45.0))), 12.0)
+        aimed += float(span / spans.sum()) * np.exp(np.minimum(gain, most))
+    # The cortex holds little of a path and matters most, so depth counts extra.
+    spread = np.minimum(np.exp(0.1 * radius[near]), 4)
+    value = np.ones(len(tissues), np.float32)
+    value[near] = np.maximum(aimed, spread) * _DEPTH[tissues[near]]
+    return value
+
+
+@lru_cache(maxsize=1)
+def _layout(head: Head) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the face planes, the links between elements, and the centroids by axis."""
+    from .kernel import aligned
+
+    count = len(head.elements)
+    planes = aligned(16 * count, np.float32).reshape(count, 4, 4)
+    links = np.c_[head.neighbors, np.arange(count)].astype(np.int32)
+    for face, corners in enumerate(_FACES):
+        # Sorted corners give two neighbours the same plane, to the last bit.
+        a, b, c = head.nodes[np.sort(head.elements[:, corners], axis=1).T]
+        normal = np.cross(b - a, c - a)
+        outward = np.sign(np.einsum("ij,ij->i", normal, a - head.centroids))
+        normal *= (outward / np.linalg.norm(normal, axis=1))[:, None]
+        planes[:, :3, face] = normal
+        planes[:, 3, face] = np.einsum("ij,ij->i", normal, a)
+    owners, faces = scalp_faces(head)
+    links[owners, faces] = -1 - np.arange(len(owners))
+    return planes, links, np.ascontiguousarray(head.centroids.T, np.float32)

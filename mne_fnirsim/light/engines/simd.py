@@ -1,0 +1,147 @@
+"""Arithmetic for the tracer that compiles to vector instructions on any CPU.
+
+Calls to libm, or one branch, would make LLVM run a loop one photon at a time.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba.extending import intrinsic
+
+f32 = np.float32
+u32 = np.uint32
+
+# No "nnan" or "ninf": a ray parallel to a face divides by zero.
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "nsz", "arcp"},
+    "nogil": True,
+}
+NEVER = 1e30
+
+
+def inlined(function: Callable) -> Any:
+    """Compile a function into its callers."""
+    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def compiled(function: Callable) -> Any:
+    """Compile an entry point, and keep the machine code where there is room for it."""
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS)
+    except RuntimeError:
+        return numba.njit(function, **_OPTIONS)
+
+
+@intrinsic
+def pointer(_context: Any, array: Any) -> tuple:
+    """Give an array's address, for indexing with no reference count or wrap-around."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(signature.args[0])(context, builder, args[0]).data
+
+    return numba.types.CPointer(array.dtype)(array), generate
+
+
+@intrinsic
+def cross_planes(
+    _context: Any, planes: Any, at: Any, ray: Any, out: Any, to: Any
+) -> tuple:
+    """Store a ray's distances to the four faces of an element, all at once.
+
+    ``planes[at : at + 16]`` holds the outward normals' x, y and z, then the offsets.
+    ``ray`` is (x, y, z, dx, dy, dz). Faces that the ray moves away from get `NEVER`.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        four = ir.VectorType(ir.FloatType(), 4)
+        lanes = ir.Constant(ir.VectorType(ir.IntType(32), 4), [0] * 4)
+        fused = ("contract",)
+
+        def address(base: Any, index: Any) -> Any:
+            return builder.bitcast(builder.gep(base, [index]), four.as_pointer())
+
+        def spread(k: int) -> Any:
+            value = builder.extract_value(args[2], k)
+            one = builder.insert_element(four(ir.Undefined), value, ir.IntType(32)(0))
+            return builder.shuffle_vector(one, one, lanes)
+
+        rows = [
+            builder.load(
+                address(args[0], builder.add(args[1], args[1].type(k))), align=4
+            )
+            for k in (0, 4, 8, 12)
+        ]
+        gap, speed = rows[3], builder.fmul(rows[0], spread(3), flags=fused)
+        for k in range(3):
+            along = builder.fmul(rows[k], spread(k), flags=fused)
+            gap = builder.fsub(gap, along, flags=fused)
+        for k in (1, 2):
+            along = builder.fmul(rows[k], spread(3 + k), flags=fused)
+            speed = builder.fadd(speed, along, flags=fused)
+        ahead = builder.fcmp_ordered(">", speed, four([0.0] * 4))
+        distance = builder.select(ahead, builder.fdiv(gap, speed), four([NEVER] * 4))
+        builder.store(distance, address(args[3], args[4]), align=4)
+        return context.get_dummy_value()
+
+    return numba.types.void(planes, at, ray, out, to), generate
+
+
+@inlined
+def _rotate(value: Any, bits: int) -> Any:
+    return u32(u32(value << u32(bits)) | u32(value >> u32(32 - bits)))
+
+
+@inlined
+def next_random(a: Any, b: Any, c: Any, d: Any) -> tuple:
+    """Step xoshiro128++ (Blackman and Vigna): 32 random bits, then the new state."""
+    bits = u32(_rotate(u32(a + d), 7) + a)
+    ca, db = u32(c ^ a), u32(d ^ b)
+    return bits, u32(a ^ db), u32(b ^ ca), u32(ca ^ u32(b << u32(9))), _rotate(db, 11)
+
+
+@inlined
+def uniform(bits: Any) -> Any:
+    """Turn random bits into a number strictly between 0 and 1."""
+    return (f32(np.int32(bits >> u32(9))) + f32(0.5)) * f32(2.0**-23)
+
+
+@inlined
+def centred(half: Any) -> Any:
+    """Turn 16 random bits into a number strictly between -1 and 1."""
+    return (f32(np.int32(half)) - f32(32767.5)) * f32(2.0**-15)
+
+
+@inlined
+def log(x: Any) -> Any:
+    """Give the logarithm of a positive number to 1e-6, by the series of atanh."""
+    bits = f32(x).view(np.int32)
+    # The mantissa is brought between the square roots of 1/2 and 2.
+    exponent = np.int32(np.int32(bits - np.int32(0x3F3504F3)) >> np.int32(23))
+    mantissa = np.int32(bits - np.int32(exponent << np.int32(23))).view(np.float32)
+    s = (mantissa - f32(1)) / (mantissa + f32(1))
+    q = s * s
+    series = f32(2) + q * (f32(2 / 3) + q * (f32(2 / 5) + q * f32(2 / 7)))
+    return f32(exponent) * f32(np.log(2.0)) + s * series
+
+
+@inlined
+def circle(turn: Any) -> tuple:
+    """Give the cosine and sine of ``turn`` times pi, for a ``turn`` within -1 and 1."""
+    x = turn * f32(np.pi / 2)
+    q = x * x
+    s = f32(1 / 120) - q * (f32(1 / 5040) - q * f32(1 / 362880))
+    s = x * (f32(1) - q * (f32(1 / 6) - q * s))
+    c = f32(1 / 720) - q * (f32(1 / 40320) - q * f32(1 / 3628800))
+    c = f32(1) - q * (f32(1 / 2) - q * (f32(1 / 24) - q * c))
+    return c * c - s * s, f32(2) * s * c
+
+
+@inlined
+def mean_decay(x: Any) -> Any:
+    """Give (1 - exp(-x)) / x to 3e-6, for an ``x`` up to 0.5."""
+    tail = f32(1 / 24) - x * (f32(1 / 120) - x * f32(1 / 720))
+    return f32(1) - x * (f32(1 / 2) - x * (f32(1 / 6) - x * tail))

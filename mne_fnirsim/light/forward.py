@@ -1,0 +1,351 @@
+"""`Forward`: each channel's pathlength in every element of a head."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ..anatomy import TISSUES, Head
+from ..anatomy.storage import read_head, write_head
+from ..probe import Probe, Registration
+from ..probe.storage import read_registration, write_registration
+from ..utils.checks import check_number, match_name
+from ..utils.display import html_table
+from ..utils.files import PathLike, read_hdf5, write_hdf5
+from .fields import NO_LIGHT, Fields
+
+_FORMAT_VERSION = 1
+_MAX_JACOBIAN_BYTES = 4e9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Forward:
+    """A montage's sensitivity to absorption in a head, from :func:`make_forward`.
+
+    A change of absorption ``dmua`` changes a channel's optical density by the sum of
+    pathlength times ``dmua`` over the elements.
+
+    Attributes
+    ----------
+    registration : Registration
+        Where the optodes are on the head.
+    channels : tuple of str
+        Labels such as ``S1_D1``.
+    optics : DataFrame
+        The tissues' optical properties.
+    engine : str
+        The engine that traced the photons.
+    scattering : str
+        The phase function.
+    """
+
+    registration: Registration
+    channels: tuple[str, ...]
+    optics: pd.DataFrame
+    engine: str
+    scattering: str
+    _fields: Fields
+    _patches: dict = field(default_factory=dict, init=False)
+
+    @property
+    def head(self) -> Head:
+        """The head."""
+        return self.registration.head
+
+    @cached_property
+    def wavelengths(self) -> tuple[float, ...]:
+        """The wavelengths in nm."""
+        return tuple(map(float, self.optics.wavelength.unique()))
+
+    @property
+    def distances(self) -> xr.DataArray:
+        """Source-detector distance on the head, by channel, in mm."""
+        known = self.registration.probe.channels
+        distances = dict(
+            zip(known, np.asarray(self.registration.distances), strict=True)
+        )
+        return xr.DataArray(
+            [distances[channel] for channel in self.channels],
+            {"channel": list(self.channels)},
+            name="distance",
+            attrs={"units": "mm"},
+        )
+
+    @cached_property
+    def pathlength(self) -> xr.DataArray:
+        """Mean pathlength by (channel, wavelength, tissue), in mm."""
+        sums = self._sum_by(self.head.tissues.astype(int) - 1, len(TISSUES))
+        return self._label(sums, "pathlength", "mm", tissue=list(TISSUES))
+
+    @cached_property
+    def region_pathlength(self) -> xr.DataArray:
+        """Mean pathlength in gray matter by (channel, wavelength, region), in mm."""
+        names = list(self.head.region_names)
+        sums = self._sum_by(self.head.region_index, len(names))
+        return self._label(sums, "pathlength", "mm", region=names)
+
+    @property
+    def error(self) -> xr.DataArray:
+        """The total pathlength's relative standard error; 1 for a dark pair."""
+        return self._label(self._fields.error, "error", "dimensionless")
+
+    @property
+    def dark(self) -> xr.DataArray:
+        """Whether a pair carries no light. Its pathlengths are then zero."""
+        return self._label(self._fields.transmission == 0, "dark", None)
+
+    @property
+    def transmission(self) -> xr.DataArray:
+        """Fluence at the detector for unit power, by (channel, wavelength)."""
+        values = np.maximum(self._fields.transmission, NO_LIGHT)
+        return self._label(values, "transmission", "1/mm**2")
+
+    @property
+    def n_photons(self) -> int:
+        """Photons launched from all optodes at all wavelengths."""
+        return int(self._fields.photons[np.unique(self._fields.pairs)].sum())
+
+    def get_jacobian(self, picks: str | int | Sequence | None = None) -> xr.DataArray:
+        """Build the pathlength in every element.
+
+        Parameters
+        ----------
+        picks : str | int | list | None
+            Channel labels such as ``"S1_D1"``, or their indices. By default, all.
+
+        Returns
+        -------
+        jacobian : DataArray, shape (channel, wavelength, element)
+            In mm. Divide by ``head.volumes`` for a density that maps smoothly.
+        """
+        chosen = self._take(self._indices(picks), range(len(self.wavelengths)))
+        shape = (*chosen._fields.error.shape, len(self.head.elements))
+        if (size := 8 * np.prod(shape, dtype=float)) > _MAX_JACOBIAN_BYTES:
+            raise ValueError(
+                f"This Jacobian would take {size / 1e9:.0f} GB. Pick fewer channels at "
+                "a time, or use Forward.project."
+            )
+        values = np.zeros(shape)
+        for index, elements, path in chosen._fields.rows(self.head.volumes):
+            values[index][elements] = path
+        return chosen._label(values, "pathlength", "mm", element=np.arange(shape[2]))
+
+    def project(self, weights: ArrayLike) -> np.ndarray:
+        """Give the pathlength through a spatial pattern.
+
+        Parameters
+        ----------
+        weights : array-like, shape (element,)
+            The pattern, such as ``head.weights(region)``.
+
+        Returns
+        -------
+        pathlength : ndarray, shape (channel, wavelength)
+            In mm.
+        """
+        weights = np.asarray(weights, float)
+        if weights.shape != self.head.volumes.shape or not np.isfinite(weights).all():
+            raise ValueError(
+                f"weights must be {len(self.head.volumes)} finite values, one for each "
+                f"element of the head, but has shape {weights.shape} or is not finite."
+            )
+        sums = np.zeros(self._fields.error.shape)
+        for index, _, path in self._fields.rows(self.head.volumes * weights):
+            sums[index] = path.sum()
+        return sums
+
+    def patches(self, tissue: str, size: float = 10.0) -> tuple[np.ndarray, np.ndarray]:
+        """Split a tissue's pathlength over the cells of a cubic grid.
+
+        Parameters
+        ----------
+        tissue : str
+            Such as ``"scalp"`` or ``"gray"``.
+        size : float
+            The cells' edge in mm.
+
+        Returns
+        -------
+        centers : ndarray, shape (patch, 3)
+            The centre of the tissue in each cell that light reaches, in mm.
+        pathlength : ndarray, shape (channel, wavelength, patch)
+            In mm.
+        """
+        code = TISSUES.index(match_name(tissue, TISSUES, "tissue")) + 1
+        size = check_number(size, "size", unit="mm", low=2)
+        if (code, size) not in self._patches:
+            inside = np.flatnonzero(self.head.tissues == code)
+            points, volumes = self.head.centroids[inside], self.head.volumes[inside]
+            cells = np.floor(points / size).astype(np.int64) @ [1, 1 << 20, 1 << 40]
+            unique, cell = np.unique(cells, return_inverse=True)
+            group = np.full(len(self.head.tissues), -1)
+            group[inside] = cell
+            sums = self._sum_by(group, len(unique))
+            lit = sums.any((0, 1))
+            moments = [np.bincount(cell, volumes * axis)[lit] for axis in points.T]
+            centers = np.transpose(moments / np.bincount(cell, volumes)[lit])
+            self._patches[code, size] = _read_only(centers), _read_only(sums[..., lit])
+        return self._patches[code, size]
+
+    def select(self, probe: Probe) -> "Forward":
+        """Keep a probe's channels and wavelengths, in its order.
+
+        Parameters
+        ----------
+        probe : Probe
+            The same montage, or a part of it.
+
+        Returns
+        -------
+        forward : Forward
+            It shares this one's fields.
+        """
+        self.registration.check_serves(probe)
+        if (probe.channels, probe.wavelengths) == (self.channels, self.wavelengths):
+            return self
+        missing = [name for name in probe.channels if name not in self.channels]
+        missing += [
+            f"{nm:g} nm" for nm in probe.wavelengths if nm not in self.wavelengths
+        ]
+        if missing:
+            raise ValueError(
+                f"The forward model lacks the template's {', '.join(missing[:5])}. "
+                "Call make_forward on this template."
+            )
+        wavelengths = [self.wavelengths.index(nm) for nm in probe.wavelengths]
+        return self._take(self._indices(probe.channels), wavelengths)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the model, with its head and registration, to an HDF5 file.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, for :func:`read_forward`.
+        overwrite : bool
+            Whether to replace an existing file.
+
+        Returns
+        -------
+        path : Path
+            The file.
+        """
+        with write_hdf5(path, "forward", _FORMAT_VERSION, overwrite=overwrite) as file:
+            file.attrs.update(engine=self.engine, scattering=self.scattering)
+            file["channels"] = list(self.channels)
+            write_head(file.create_group("head"), self.head)
+            write_registration(file.create_group("registration"), self.registration)
+            optics = file.create_group("optics", track_order=True)
+            optics.update(self.optics.to_dict("list"))
+            for name, values in self._fields.to_arrays().items():
+                file.create_dataset(f"fields/{name}", data=values, fletcher32=True)
+        return Path(path)
+
+    def _indices(self, picks: Any) -> list[int]:
+        count = len(self.channels)
+        if picks is None or isinstance(picks, slice):
+            return list(range(count)[picks or slice(None)])
+        index = {name: k for k, name in enumerate(self.channels)}
+        found = []
+        for pick in np.atleast_1d(np.asarray(picks, object)):
+            if isinstance(pick, str):
+                # MNE's names end in a wavelength or a chromophore.
+                pick = pick.split(" ")[0]
+                found.append(
+                    index[pick if pick in index else match_name(pick, index, "channel")]
+                )
+            elif np.issubdtype(type(pick), np.integer) and -count <= pick < count:
+                found.append(int(pick))
+            else:
+                raise ValueError(
+                    f"picks must be channel labels or indices below {count}, not {pick!r}."
+                )
+        return found
+
+    def _take(self, channels: Sequence[int], wavelengths: Sequence[int]) -> "Forward":
+        kept = self.optics.wavelength.isin([self.wavelengths[k] for k in wavelengths])
+        return replace(
+            self,
+            channels=tuple(self.channels[k] for k in channels),
+            optics=self.optics[kept].reset_index(drop=True),
+            _fields=self._fields.take(np.array(channels, int), np.array(wavelengths)),
+        )
+
+    def _sum_by(self, group: np.ndarray, count: int) -> np.ndarray:
+        """Add up the Jacobian by each element's group; -1 is no group."""
+        sums = np.zeros((*self._fields.error.shape, count))
+        bins = group.astype(np.intp) + 1
+        for index, elements, path in self._fields.rows(self.head.volumes):
+            sums[index] = np.bincount(bins[elements], path, count + 1)[1:]
+        return _read_only(sums)
+
+    def _label(
+        self, values: np.ndarray, name: str, units: str | None, **last: Any
+    ) -> xr.DataArray:
+        coords = {"channel": list(self.channels), "wavelength": list(self.wavelengths)}
+        attrs = {"units": units} if units else {}
+        return xr.DataArray(values, coords | last, [*coords, *last], name, attrs)
+
+    def _summary(self) -> dict[str, str]:
+        lit = self._fields.transmission > 0
+        dark = np.count_nonzero(~lit.all(1))
+        error = self._fields.error[lit]
+        return {
+            "Channels": f"{len(self.channels)} pairs"
+            + (f" ({dark} dark)" if dark else ""),
+            "Wavelengths": "/".join(f"{nm:g}" for nm in self.wavelengths) + " nm",
+            "Head": self.head.name,
+            "Engine": self.engine,
+            "Error": f"error {np.median(error):.1%} (worst {error.max():.1%})"
+            if error.size
+            else "no light",
+        }
+
+    def __repr__(self) -> str:
+        return f"<Forward | {', '.join(self._summary().values())}>"
+
+    def _repr_html_(self) -> str:
+        return html_table("Forward", self._summary())
+
+
+def read_forward(path: PathLike) -> Forward:
+    """Read a forward model that :meth:`Forward.save` wrote.
+
+    Parameters
+    ----------
+    path : path-like
+        The file.
+
+    Returns
+    -------
+    forward : Forward
+        With its head and registration.
+    """
+    with read_hdf5(path, "forward", _FORMAT_VERSION) as file:
+        return Forward(
+            read_registration(file["registration"], read_head(file["head"])),
+            tuple(file["channels"].asstr()),
+            pd.DataFrame(_arrays(file["optics"])),
+            file.attrs["engine"],
+            file.attrs["scattering"],
+            Fields.from_arrays(_arrays(file["fields"])),
+        )
+
+
+def _arrays(group: h5py.Group) -> dict[str, np.ndarray]:
+    return {
+        name: (data.asstr() if data.dtype == object else data)[()]
+        for name, data in group.items()
+    }
+
+
+def _read_only(values: np.ndarray) -> np.ndarray:
+    values.flags.writeable = False
+    return values
