@@ -104,9 +104,13 @@ def parameter(
     return dataclasses.field(default=default, metadata={"range": limits})
 
 
+def ranges(part: Any) -> dict[str, Range]:
+    """Give the unit and limits of each parameter of a part."""
+    return _ranges(part.__class__)
+
+
 @cache
-def ranges(cls: type) -> dict[str, Range]:
-    """Give the unit and limits of each parameter of a class."""
+def _ranges(cls: type) -> dict[str, Range]:
     return {f.name: f.metadata["range"] for f in dataclasses.fields(cls) if f.metadata}
 
 
@@ -118,7 +122,7 @@ class Parameters:
     key: ClassVar[str] = ""
 
     def __post_init__(self) -> None:
-        for name, limits in ranges(type(self)).items():
+        for name, limits in ranges(self).items():
             value = limits.check(getattr(self, name), f"{type(self).__name__}.{name}")
             object.__setattr__(self, name, value)
 
@@ -155,7 +159,7 @@ class Parameters:
             The copy.
         """
         rng = np.random.default_rng(rng)
-        limits = ranges(type(self))
+        limits = ranges(self)
         # Drawn values are in range, so the copy skips the checks of __init__.
         drawn = object.__new__(type(self))
         for name, value in vars(self).items():
@@ -168,11 +172,11 @@ class Parameters:
 
     def draw_each(self, name: str, rng: np.random.Generator, n: int) -> np.ndarray:
         """Draw the parameter ``name`` for each of ``n`` events."""
-        return ranges(type(self))[name].draw_many(getattr(self, name), rng, n)
+        return ranges(self)[name].draw_many(getattr(self, name), rng, n)
 
     def numbers(self) -> Iterator[tuple[str, Any]]:
         """List by dotted name the values that hold for a whole run."""
-        limits = ranges(type(self))
+        limits = ranges(self)
         for name, value in vars(self).items():
             if isinstance(value, Parameters):
                 yield from ((f"{name}.{k}", v) for k, v in value.numbers())
@@ -181,7 +185,7 @@ class Parameters:
 
     def describe(self) -> dict[str, str]:
         """Write each parameter with its unit."""
-        units = {name: limits.unit for name, limits in ranges(type(self)).items()}
+        units = {name: limits.unit for name, limits in ranges(self).items()}
         return {
             name: f"{as_text(value)} {units.get(name, '')}".strip()
             for name, value in vars(self).items()

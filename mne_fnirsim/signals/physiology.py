@@ -191,7 +191,8 @@ class Pulse(Parameters):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if len(getattr(self.harmonics, "alpha", self.harmonics)) != len(self.phases):
+        heights: Any = getattr(self.harmonics, "alpha", self.harmonics)
+        if len(heights) != len(self.phases):
             raise ValueError("Pulse needs as many phases as harmonics. Give both.")
         if isinstance(self.harmonics, tuple) and not any(self.harmonics):
             raise ValueError("Pulse.harmonics are all 0. For no pulse, set hbo=0.")

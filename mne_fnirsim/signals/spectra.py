@@ -68,7 +68,7 @@ class Band(NamedTuple):
         if 2 * bins[-1] <= n:
             spectrum[:, self.start :] = values
         else:
-            np.add.at(spectrum, (slice(None), folded), values)
+            np.add.at(spectrum.T, folded, values.T)
         return np.fft.irfft(spectrum, n)[:, : self.n_times]
 
 

@@ -60,9 +60,10 @@ class Trials(Parameters):
         Events
             Arrays ``onset``, ``duration`` and ``condition``.
         """
-        rng, limits = np.random.default_rng(rng), ranges(type(self))
+        rng, limits = np.random.default_rng(rng), ranges(self)
         onsets: list[float] = []
-        durations, order, waiting, now = [], [], [], 0.0
+        waiting: list[int] = []
+        durations, order, now = [], [], 0.0
         while True:
             before, duration, after = (
                 limits[name].draw(getattr(self, name), rng)

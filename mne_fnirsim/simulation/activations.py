@@ -1,0 +1,260 @@
+"""Which regions respond to which condition."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..anatomy import TISSUES, GaussianPatch, Head, Sphere
+from ..light import Forward, extinction
+from ..probe import Probe, Template
+from ..probe.events import match_condition
+from ..signals.context import Source
+from ..signals.hrf import make_hrf
+from ..signals.parameters import Range, Value
+from ..signals.response import AMPLITUDE
+from ..utils.checks import check_number, match_name
+from ..utils.log import logger
+
+#: The pathlength factor of ``mne.preprocessing.nirs.beer_lambert_law``.
+PPF = 6.0
+_CHANNEL_AMPLITUDE = Range("M", -5e-5, 5e-5)
+_UNSEEN = 0.01  # mm: a region with less pathlength in every channel is out of sight
+
+
+@dataclass(frozen=True)
+class UnderChannel:
+    """A Gaussian patch at the gray matter nearest to the middle of a channel.
+
+    Parameters
+    ----------
+    channel : str
+        A label such as ``"S1_D1"``.
+    fwhm : float | pint.Quantity
+        The patch's full width at half maximum, in mm.
+    """
+
+    channel: str
+    fwhm: float = 25.0
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.channel, str):
+            raise TypeError(f"channel is a label like 'S1_D1', not {self.channel!r}.")
+        fwhm = check_number(self.fwhm, "fwhm", unit="mm", low=1, high=500)
+        object.__setattr__(self, "fwhm", fwhm)
+        # MNE's names end in a wavelength or a chromophore.
+        object.__setattr__(self, "channel", self.channel.strip().split(" ")[0].upper())
+
+    @property
+    def name(self) -> str:
+        """A short label."""
+        width = "" if self.fwhm == UnderChannel.fwhm else f"_{self.fwhm:g}mm"
+        return f"Under_{self.channel}{width}"
+
+    def locate(self, forward: Forward) -> GaussianPatch:
+        """Find the patch on a forward model's head.
+
+        Parameters
+        ----------
+        forward : Forward
+            It holds the head and the positions of the optodes.
+
+        Returns
+        -------
+        GaussianPatch
+            The patch.
+        """
+        head = forward.head
+        optodes = match_name(self.channel, forward.channels, "channel").split("_")
+        middle = forward.registration.positions.sel(label=optodes).to_numpy().mean(0)
+        gray = head.centroids[head.tissues == TISSUES.index("gray") + 1]
+        if not len(gray):
+            raise ValueError(f"The head {head.name!r} has no gray matter to activate.")
+        nearest = gray[np.linalg.norm(gray - middle, axis=1).argmin()]
+        return GaussianPatch(tuple(nearest), self.fwhm)
+
+
+Region = str | Sphere | GaussianPatch | UnderChannel
+
+
+@dataclass(frozen=True)
+class Activation:
+    """A region's response to a condition.
+
+    Parameters
+    ----------
+    region : str | Sphere | GaussianPatch | UnderChannel
+        A region of the head's atlas in any letter case, or a shape.
+    amplitude : float | pint.Quantity | distribution | None
+        The peak ΔHbO in molar, of an average trial on its own and of the condition's
+        longest duration. By default it is drawn from the model.
+    hrf : HRF | str | callable | None
+        ``"spm"``, ``"glover"``, an HRF of :mod:`mne_fnirsim.signals`, or a function
+        of time in seconds. By default, the model's.
+    at : "cortex" | "channel"
+        Where ``amplitude`` holds. With ``"channel"`` it is the ΔHbO that MNE's
+        ``beer_lambert_law`` recovers, at its pathlength factor of 6, in the channel
+        where that is largest.
+    """
+
+    region: Region
+    amplitude: Value = None
+    hrf: Any = None
+    _: KW_ONLY
+    at: str = "cortex"
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.region, Region):
+            raise TypeError(
+                "A region is a name, a Sphere, a GaussianPatch or an UnderChannel, "
+                f"not {self.region!r}."
+            )
+        at = match_name(self.at, ("cortex", "channel"), "value of at=")
+        object.__setattr__(self, "at", at)
+        if self.amplitude is not None:
+            limits = AMPLITUDE if at == "cortex" else _CHANNEL_AMPLITUDE
+            amplitude = limits.check(self.amplitude, "amplitude")
+            object.__setattr__(self, "amplitude", amplitude)
+        elif at == "channel":
+            raise ValueError("at='channel' needs an amplitude, such as 1e-6 for 1 µM.")
+        if self.hrf is not None:
+            object.__setattr__(self, "hrf", make_hrf(self.hrf))
+
+
+Plan = list[tuple[str, Activation]]
+
+
+def is_auto(activations: Any) -> bool:
+    """Tell ``"auto"`` from None and from a mapping, and refuse anything else."""
+    if activations is None or isinstance(activations, Mapping):
+        return False
+    if isinstance(activations, str) and activations.casefold() == "auto":
+        return True
+    raise TypeError(
+        "activations must be 'auto', None, or a dict from condition to region such as "
+        f"{{'Tapping': 'Precentral_R'}}, not {activations!r}."
+    )
+
+
+def _name(region: Region, head: Head) -> str:
+    if isinstance(region, str):
+        return match_name(region, head.region_names, "region")
+    return region.name
+
+
+def check_activations(
+    activations: Mapping, conditions: Sequence[str], head: Head, probe: Probe
+) -> Plan:
+    """Check conditions and regions, which needs no forward model."""
+    plan: Plan = []
+    regions: dict[str, Region] = {}
+    taken = set()
+    for key, value in activations.items():
+        if not conditions:
+            raise ValueError(
+                f"Unknown condition {key!r}: the recording has no events. Pass "
+                "events=, or events='model' for the model's trials."
+            )
+        condition = match_condition(key, conditions)
+        for item in value if isinstance(value, list | tuple) else [value]:
+            if item is None:
+                continue
+            item = item if isinstance(item, Activation) else Activation(item)
+            if isinstance(item.region, UnderChannel):
+                match_name(item.region.channel, probe.channels, "channel")
+            elif not head.weights(item.region).any():
+                raise ValueError(
+                    f"The region {item.region!r} holds no gray matter of the head "
+                    f"{head.name!r}. Coordinates are in mm, in the head's frame."
+                )
+            name = _name(item.region, head)
+            other = regions.setdefault(name, item.region)
+            if not isinstance(other, str) and other != item.region:
+                raise ValueError(f"Two shapes have the name {name}. Move them apart.")
+            if (condition, name) in taken:
+                raise ValueError(f"{condition!r} activates {name} twice. Give it once.")
+            taken.add((condition, name))
+            plan.append((condition, item))
+    return plan
+
+
+def choose_activations(
+    conditions: Sequence[str], template: Template, forward: Forward
+) -> Plan:
+    """Give each condition a region that the montage sees well, another for each."""
+    usual = template.default_regions if forward.head.region_names else {}
+    chosen: dict[str, Region] = {
+        name: usual[name]
+        for name in conditions
+        if usual.get(name) in forward.head.region_names
+    }
+    if missing := [name for name in sorted(conditions) if name not in chosen]:
+        ranked = _well_seen(template, forward)
+        ranked = [
+            region for region in ranked if region not in chosen.values()
+        ] or ranked
+        chosen |= {name: ranked[i % len(ranked)] for i, name in enumerate(missing)}
+    for name, region in chosen.items():
+        logger.info(f"Condition {name!r} activates {_name(region, forward.head)}.")
+    return [(name, Activation(chosen[name])) for name in sorted(chosen)]
+
+
+def _well_seen(template: Template, forward: Forward) -> list[Region]:
+    """Rank regions by how much of their response the best good channel shows."""
+    bad = {name.split()[0] for name in template.bads}
+    good = np.array([name not in bad for name in forward.channels])
+    # Beyond 45 mm a channel sees much of the cortex, but under too much noise.
+    distances = forward.distances.to_numpy()
+    weight = np.where(good & (distances <= 45), 1, 1e-3) / np.maximum(distances, 1)
+    regions: list[Region]
+    if forward.head.region_names:
+        paths = forward.region_pathlength.to_numpy().mean(axis=1)
+        regions, seen = [*forward.head.region_names], (paths.T * weight).max(axis=1)
+    else:
+        paths = forward.pathlength.sel(tissue="gray").to_numpy().mean(axis=1)
+        regions, seen = (
+            [UnderChannel(name) for name in forward.channels],
+            paths * weight,
+        )
+    if not seen.any():
+        raise ValueError(
+            "No channel of this montage reaches gray matter. Pass activations=None."
+        )
+    return [regions[i] for i in np.argsort(-seen) if seen[i] >= 0.4 * seen.max()]
+
+
+def project_activations(
+    plan: Plan, forward: Forward, probe: Probe, absorption: np.ndarray
+) -> tuple[tuple[str, ...], np.ndarray, tuple[Source, ...]]:
+    """Give the regions' names, their pathlengths, and what responds to what."""
+    paths: dict[str, np.ndarray] = {}
+    sources = []
+    for condition, activation in plan:
+        region, name = activation.region, _name(activation.region, forward.head)
+        if name not in paths:
+            if isinstance(region, UnderChannel):
+                region = region.locate(forward)
+            paths[name] = forward.project(forward.head.weights(region))
+        recovery = None
+        if (longest := paths[name].max()) < _UNSEEN:
+            problem = (
+                f"The montage barely sees {name}: the longest pathlength in it is "
+                f"{longest:.1g} mm. Choose a region under the optodes"
+            )
+            if activation.at == "channel":
+                raise ValueError(f"{problem}, or an amplitude at='cortex'.")
+            message = f"{problem} for a response that shows in the data."
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        if activation.at == "channel":
+            inverse = np.linalg.pinv(extinction(probe.wavelengths, "prahl"))[0]
+            recovery = (paths[name] * inverse) @ absorption
+            recovery /= PPF * np.maximum(probe.distances, 1e-3)[:, None]
+        index = list(paths).index(name)
+        sources.append(
+            Source(condition, index, activation.amplitude, activation.hrf, recovery)
+        )
+    shape = len(paths), len(probe.channels), len(probe.wavelengths)
+    stacked = np.reshape(list(paths.values()), shape).transpose(1, 2, 0)
+    return tuple(paths), np.ascontiguousarray(stacked), tuple(sources)

@@ -1,0 +1,388 @@
+"""A simulated recording with its ground truth."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import mne
+import numpy as np
+import pandas as pd
+import xarray as xr
+from mne.io.constants import FIFF
+
+from ..probe import Template
+from ..signals import Model
+from ..signals.mixing import COMPONENTS, Run
+from ..utils.checks import magnitude, match_name
+from ..utils.display import html_table
+from ..utils.files import PathLike
+
+if TYPE_CHECKING:
+    from ..light import Forward
+
+CHROMOPHORES = ("HbO", "HbR")
+Components = str | Sequence[str] | None
+
+
+def _stated(seed: np.random.SeedSequence | None) -> Any:
+    """Give a seed as the plain number that it was made from, where there is one."""
+    if seed is not None and not seed.spawn_key and isinstance(seed.entropy, int):
+        return seed.entropy
+    return seed
+
+
+class Simulation:
+    """A simulated recording with its ground truth, from :func:`simulate`.
+
+    Parameters
+    ----------
+    template : Template
+        The channels, positions and timing of the output.
+    run : Run
+        The simulated arrays, in the order of the template's probe.
+    model : Model | None
+        The model, if one was used.
+    seed, subject : numpy.random.SeedSequence | None
+        The seeds of the run and of the subject.
+    forward : Forward | None
+        The forward model, if one was used.
+    method : str
+        The kind of simulator.
+
+    Attributes
+    ----------
+    model : Model | None
+        The model.
+    seed, subject : int | numpy.random.SeedSequence | None
+        Pass ``seed`` as ``rng`` to repeat the simulation, also after ``rng=None``.
+    forward : Forward | None
+        The forward model. It is None after reading: it has a file of its own.
+    method : str
+        The kind of simulator.
+    version : str
+        The release that made the simulation.
+    """
+
+    def __init__(
+        self,
+        template: Template,
+        run: Run,
+        *,
+        model: Model | None = None,
+        seed: np.random.SeedSequence | None = None,
+        subject: np.random.SeedSequence | None = None,
+        forward: "Forward | None" = None,
+        method: str = "Monte Carlo",
+    ) -> None:
+        self.template, self.run = template, run
+        self.model, self.forward, self.method = model, forward, method
+        self.seed, self.subject = _stated(seed), _stated(subject)
+        self.version = version("mne-fnirsim")
+        # The exports are made from these arrays, and truth shows them uncopied.
+        for array in (run.cortex, *run.components.values()):
+            array.flags.writeable = False
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate, in Hz."""
+        return self.template.sfreq
+
+    @property
+    def times(self) -> np.ndarray:
+        """The time of each sample after the first, in seconds."""
+        return np.arange(self.run.cortex.shape[2]) / self.sfreq
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """Every value drawn, by names such as ``"pulse.rate"``, in the parts' units."""
+        return self.run.parameters
+
+    @property
+    def events(self) -> pd.DataFrame:
+        """The onset, duration and trial_type of each event."""
+        onset, duration, names = self.run.events
+        names = pd.Series(names.tolist(), dtype=object)
+        return pd.DataFrame({"onset": onset, "duration": duration, "trial_type": names})
+
+    @cached_property
+    def truth(self) -> xr.Dataset:
+        """The ground truth, with read-only values.
+
+        ``cortex`` is in molar by (region, chromo, time). ``evoked``, ``physiology``,
+        ``motion`` and ``noise`` are ΔOD by (channel, wavelength, time), and add up to
+        -ln(I / I₀), where I₀ is the coordinate ``baseline``.
+        """
+        dims, probe = ("channel", "wavelength", "time"), self.template.probe
+        od = {"units": "dimensionless"}
+        return xr.Dataset(
+            {
+                "cortex": (
+                    ("region", "chromo", "time"),
+                    self.run.cortex,
+                    {"units": "M"},
+                ),
+                **{name: (dims, self.run.components[name], od) for name in COMPONENTS},
+            },
+            {
+                "channel": list(probe.channels),
+                "wavelength": list(probe.wavelengths),
+                "time": ("time", self.times, {"units": "s"}),
+                "region": np.array(self.run.regions, str),
+                "chromo": list(CHROMOPHORES),
+                "baseline": (dims[:2], self.run.baseline.copy()),
+            },
+        )
+
+    @cached_property
+    def artifacts(self) -> pd.DataFrame:
+        """Every artifact: kind, channels, onset, duration, size and wavelengths.
+
+        Times are in seconds from the first sample, and the size is in ΔOD.
+        """
+        probe, rows = self.template.probe, []
+        for kind, *columns in self.run.artifacts:
+            for hit, onset, duration, size in zip(
+                *(c.tolist() for c in columns), strict=True
+            ):
+                n = len(probe.wavelengths)
+                channels = dict.fromkeys(probe.channels[i // n] for i in hit)
+                colours = dict.fromkeys(probe.wavelengths[i % n] for i in hit)
+                rows.append((kind, (*channels,), onset, duration, size, (*colours,)))
+        names = ["kind", "channels", "onset", "duration", "size", "wavelengths"]
+        table = pd.DataFrame(rows, columns=names).astype(
+            dict.fromkeys(names[2:5], float)
+        )
+        return table.sort_values("onset", kind="stable", ignore_index=True)
+
+    @property
+    def description(self) -> str:
+        """The line with which every export says that it is simulated."""
+        model = "" if self.model is None else f", model {self.model.name!r}"
+        seeds = {
+            name: seed if isinstance(seed, int) else (seed.entropy, seed.spawn_key)
+            for name, seed in (("seed", self.seed), ("subject seed", self.subject))
+            if seed is not None
+        }
+        stated = "".join(f", {name} {seed}" for name, seed in seeds.items())
+        return f"Simulated by mne-fnirsim {self.version} ({self.method}){model}{stated}"
+
+    def get_intensity(self, components: Components = None) -> xr.DataArray:
+        """Give the intensity by (channel, wavelength, time).
+
+        Parameters
+        ----------
+        components : str | list of str | None
+            Those of ``"evoked"``, ``"physiology"``, ``"motion"`` and ``"noise"`` to
+            include. By default, all.
+
+        Returns
+        -------
+        xarray.DataArray
+            In the template's unit, or else relative to a typical 30 mm channel.
+        """
+        values = self.run.intensity(_chosen(components))
+        return self.truth["evoked"].copy(data=values).rename("intensity")
+
+    def get_od(
+        self, components: Components = None, *, baseline: Any = "pre-stimulus"
+    ) -> xr.DataArray:
+        """Give ΔOD against the mean intensity within a window.
+
+        Parameters
+        ----------
+        components : str | list of str | None
+            As in :meth:`get_intensity`.
+        baseline : "pre-stimulus" | tuple | None
+            The time before the first event, or a start and a stop in seconds, or
+            None for the whole recording as in MNE's ``optical_density``.
+
+        Returns
+        -------
+        xarray.DataArray
+            By (channel, wavelength, time).
+        """
+        start, stop = -np.inf, np.inf
+        if isinstance(baseline, str):
+            match_name(baseline, ["pre-stimulus"], "baseline")
+            stop = self.run.events.onset.min(initial=np.inf)
+        elif baseline is not None:
+            first, last = (magnitude(time, "s", "baseline") for time in baseline)
+            start, stop = first or start, stop if last is None else last
+        window = (self.times >= start) & (self.times < stop)
+        if not window.any():
+            raise ValueError(
+                f"No sample lies in the baseline, which ends at {stop:g} s. Pass "
+                "baseline=(start, stop) in seconds, or None."
+            )
+        intensity = self.get_intensity(components)
+        values = intensity.to_numpy()
+        mean = values[:, :, window].mean(axis=2, keepdims=True)
+        return intensity.copy(data=np.log(mean / values)).rename("od")
+
+    def to_raw(
+        self,
+        components: Components = None,
+        *,
+        truth_channels: bool = False,
+        annotate_artifacts: bool = False,
+    ) -> mne.io.RawArray:
+        """Give the recording to MNE.
+
+        Parameters
+        ----------
+        components : str | list of str | None
+            As in :meth:`get_intensity`. ``["evoked"]`` gives a clean twin.
+        truth_channels : bool
+            Whether to add the ``misc`` channels ``HRF <region> HbO`` and ``HbR``, in
+            molar. MNE-NIRS's ``run_glm`` and ``write_raw_snirf`` refuse them: call
+            ``raw.pick("fnirs")`` first.
+        annotate_artifacts : bool
+            Whether to add annotations such as ``BAD_spike``, and to mark channels
+            that dropped out as bad.
+
+        Returns
+        -------
+        mne.io.RawArray
+            Intensities with the template's names, order and positions, and the events.
+        """
+        template, chosen = self.template, _chosen(components)
+        data = self.run.intensity(chosen)[
+            template.channel_index, template.wavelength_index
+        ]
+        info = template.make_info()
+        info["description"] = self.description
+        raw = mne.io.RawArray(data, info, template.first_samp, verbose=False)
+        if truth_channels and self.run.regions:
+            series = self.truth_series()
+            extra = mne.create_info(list(series), self.sfreq, "misc")
+            for channel in extra["chs"]:
+                channel["unit"] = FIFF.FIFF_UNIT_MOL
+            values = np.array(list(series.values()))
+            truth = mne.io.RawArray(values, extra, template.first_samp, verbose=False)
+            raw.add_channels([truth], force_update_info=True)
+
+        onset, duration, names = self.run.events
+        marks = mne.Annotations(onset, duration, names.tolist()) + template.annotations
+        if annotate_artifacts and {"motion", "noise"} & set(chosen):
+            marks += self._mark_artifacts(raw)
+        raw.set_annotations(marks, emit_warning=False, verbose=False)
+        return raw
+
+    def _mark_artifacts(self, raw: mne.io.BaseRaw) -> mne.Annotations:
+        """Annotate passing artifacts. A dropout would make MNE reject every epoch."""
+        table, known = self.artifacts, set(raw.ch_names)
+        lost = {
+            name
+            for hit in table["channels"][table["kind"] == "dropout"]
+            for name in hit
+        }
+        bads = [name for name in self.template.ch_names if name.split()[0] in lost]
+        raw.info["bads"] = list(dict.fromkeys([*raw.info["bads"], *bads]))
+        table = table[table["kind"] != "dropout"]
+        names = [
+            [n for c in channels for nm in colours if (n := f"{c} {nm:g}") in known]
+            for channels, colours in zip(
+                table["channels"], table["wavelengths"], strict=True
+            )
+        ]
+        return mne.Annotations(
+            table["onset"].to_numpy(),
+            table["duration"].to_numpy(),
+            [f"BAD_{kind}" for kind in table["kind"]],
+            ch_names=names,
+        )
+
+    def truth_series(self) -> dict[str, np.ndarray]:
+        """Give the cortical truth in molar, by names such as ``HRF Cuneus_L HbO``."""
+        return {
+            f"HRF {region} {chromo}": self.run.cortex[i, j]
+            for i, region in enumerate(self.run.regions)
+            for j, chromo in enumerate(CHROMOPHORES)
+        }
+
+    def to_cedalion(self, components: Components = None) -> Any:
+        """Give the recording to Cedalion, with pint units.
+
+        Parameters
+        ----------
+        components : str | list of str | None
+            As in :meth:`get_intensity`.
+
+        Returns
+        -------
+        cedalion.dataclasses.Recording
+            With ``amp``, ``geo3d`` and ``stim``. The cortical truth is in ``aux_ts``,
+            and all of the truth in ``aux_obj["truth"]``.
+        """
+        from .to_cedalion import to_cedalion
+
+        return to_cedalion(self, components)
+
+    def to_snirf(
+        self, path: PathLike, components: Components = None, *, overwrite: bool = False
+    ) -> Path:
+        """Write the recording as SNIRF, with the cortical truth as auxiliary series.
+
+        Parameters
+        ----------
+        path : path-like
+            A file that ends in ``.snirf``.
+        components : str | list of str | None
+            As in :meth:`get_intensity`.
+        overwrite : bool
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        Path
+            The file.
+        """
+        from .to_snirf import write_snirf
+
+        return write_snirf(self, path, components, overwrite)
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+        """Write the simulation with all its truth to an HDF5 file.
+
+        Parameters
+        ----------
+        path : path-like
+            The file, for :func:`read_simulation`.
+        overwrite : bool
+            Whether to replace a file that exists.
+
+        Returns
+        -------
+        Path
+            The file.
+        """
+        from .storage import write_simulation
+
+        return write_simulation(self, path, overwrite)
+
+    def _summary(self) -> dict[str, str]:
+        n_artifacts = sum(len(group.onset) for group in self.run.artifacts)
+        return {
+            "Channels": f"{len(self.template.probe.channels)} pairs",
+            "Timing": f"{len(self.times) / self.sfreq:.1f} s at {self.sfreq:.4g} Hz",
+            "Events": f"{len(self.run.events.onset)} events",
+            "Active": " + ".join(self.run.regions) or "no activation",
+            "Artifacts": f"{n_artifacts} artifacts",
+            "Model": self.method if self.model is None else f"model {self.model.name}",
+        }
+
+    def __repr__(self) -> str:
+        return f"<Simulation | {', '.join(self._summary().values())}>"
+
+    def _repr_html_(self) -> str:
+        return html_table("Simulation", self._summary())
+
+
+def _chosen(components: Components) -> tuple[str, ...]:
+    if components is None:
+        return COMPONENTS
+    names = [components] if isinstance(components, str) else components
+    wanted = {match_name(name, COMPONENTS, "component") for name in names}
+    return tuple(name for name in COMPONENTS if name in wanted)

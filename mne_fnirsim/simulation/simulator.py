@@ -1,0 +1,358 @@
+"""Everything that is done once for a montage, so that each run is only arrays."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import mne
+import numpy as np
+
+from ..anatomy import TISSUES, load_head
+from ..light import Forward, extinction, make_forward, read_forward
+from ..probe import Template, read_template
+from ..signals import InstrumentNoise, Model, PaperPhysiology, ScalpResponse, Trials
+from ..signals.context import Events, Scene
+from ..signals.mixing import RandomState, Run, as_seed, run_model, stream
+from ..signals.model import as_model
+from ..signals.response import CorticalResponse
+from ..utils.checks import check_count
+from ..utils.files import PathLike
+from ..utils.log import Verbose, log_level, logger
+from .activations import (
+    Plan,
+    check_activations,
+    choose_activations,
+    is_auto,
+    project_activations,
+)
+from .background import load_background, read_background
+from .result import Simulation
+from .timing import make_timing
+
+#: The transmission, in 1/mm², of a typical 30 mm channel on Colin27.
+TYPICAL_TRANSMISSION = 4e-6
+
+
+class Simulator:
+    """A montage, a design and a model that are ready for many simulations.
+
+    Preparing takes the time; each :meth:`draw` after it takes milliseconds.
+
+    Parameters
+    ----------
+    template : Raw | Info | Recording | path-like | str
+        The recording or built-in montage.
+    activations, events, duration, sfreq, model, forward, background
+        As in :func:`simulate`.
+    unit, orientation, anchors, engine, n_jobs, verbose
+        As in :func:`simulate`.
+
+    Attributes
+    ----------
+    template : Template
+        The channels, positions and timing of the output.
+    model : Model
+        The model, less the parts that a background replaces.
+    forward : Forward | None
+        The forward model. A pickled copy has none, which keeps it small.
+    scene : Scene
+        The pathlengths that the model's parts work with.
+    timing : Timing
+        ``sfreq``, ``n_times``, ``design`` and ``conditions``.
+    """
+
+    def __init__(
+        self,
+        template: Any = "motor",
+        *,
+        activations: Any = "auto",
+        events: Any = None,
+        duration: float | None = None,
+        sfreq: float | None = None,
+        model: Model | PathLike = "default",
+        forward: Forward | PathLike | None = None,
+        background: Any = None,
+        unit: str | None = None,
+        orientation: str | None = None,
+        anchors: Mapping[str, Any] | None = None,
+        engine: str = "auto",
+        n_jobs: int | None = None,
+        verbose: Verbose = None,
+    ) -> None:
+        with log_level(verbose):
+            # Every check comes before the forward model, which may trace photons.
+            self.model, auto = as_model(model), is_auto(activations)
+            template = read_template(template)
+            real = None if background is None else read_background(background)
+            self.timing = make_timing(
+                template,
+                events=events,
+                duration=duration,
+                sfreq=sfreq,
+                trials=self.model.trials,
+                activations=activations,
+                background=real,
+            )
+            placement = {"unit": unit, "orientation": orientation, "anchors": anchors}
+            given = _given_forward(forward, placement)
+            conditions, plan = self.timing.conditions, []
+            if activations and not auto:
+                head = load_head("colin27") if given is None else given.head
+                plan = check_activations(activations, conditions, head, template.probe)
+                _check_response(self.model, plan)
+            absorption = extinction(template.probe.wavelengths, self.model.extinction)
+            self._background = None
+            if real is not None:
+                self._background = load_background(real, template)
+                self.model = _without_physiology(self.model)
+
+            if given is None:
+                jobs = -1 if n_jobs is None else n_jobs
+                options: dict[str, Any] = {
+                    "engine": engine,
+                    "n_jobs": jobs,
+                    **placement,
+                }
+                given = make_forward(template, **options)
+            forward = given.select(template.probe)
+            self.forward: Forward | None = forward
+            self.template = self._output(template, real, _scale(template, forward))
+            if auto and conditions:
+                plan = choose_activations(conditions, template, forward)
+            elif auto:
+                logger.info("There are no events, so this is a recording at rest.")
+            regions, paths, self._sources = project_activations(
+                plan, forward, self.template.probe, absorption
+            )
+            baseline = template.baseline()
+            if self._background is not None:
+                theirs = self._background.baseline
+                baseline = np.where(np.isnan(theirs), baseline, theirs)
+            self._baseline, light = _light(baseline, forward)
+            total = forward.pathlength.to_numpy()
+            self.scene = Scene(
+                channels=template.probe.channels,
+                wavelengths=np.array(template.probe.wavelengths),
+                pairs=template.probe.pairs,
+                distances=self.template.probe.distances,
+                extinction=absorption,
+                pathlength={t: total[..., i].copy() for i, t in enumerate(TISSUES)},
+                regions=regions,
+                region_pathlength=paths,
+                light=light,
+                measured=np.isfinite(baseline),
+                dark=forward.dark.to_numpy(),
+                patches=_patches(forward, self.model),
+            )
+
+    def _output(
+        self, template: Template, real: Template | None, scale: float
+    ) -> Template:
+        output = output_template(
+            template, self.timing.sfreq, self.timing.n_times, scale
+        )
+        if real is None or self._background is None:
+            return output
+        marks = real.annotations
+        keep = [name.upper().startswith(("BAD", "EDGE")) for name in marks.description]
+        marks = mne.Annotations(
+            marks.onset[keep], marks.duration[keep], list(marks.description[keep])
+        )
+        bads = list(dict.fromkeys([*output.bads, *self._background.bads]))
+        return replace(output, annotations=marks, bads=bads)
+
+    def draw(
+        self,
+        rng: RandomState = None,
+        *,
+        subject: RandomState = None,
+        events: Events | None = None,
+        start: int = 0,
+    ) -> Run:
+        """Simulate one run as plain arrays.
+
+        Parameters
+        ----------
+        rng : int | Generator | SeedSequence | None
+            The seed of the run.
+        subject : int | Generator | SeedSequence | None
+            The seed of the model's parameters, the channels' gains and the optodes'
+            coupling. Runs with one ``subject`` share them. By default, ``rng``.
+        events : Events | None
+            Arrays ``onset``, ``duration`` and ``condition`` in place of the design.
+        start : int
+            The first sample of the background to use.
+
+        Returns
+        -------
+        Run
+            The components, the cortical truth and all that was drawn.
+        """
+        seed, (sfreq, n_times, design) = as_seed(rng), self.timing
+        if events is not None:
+            design = events
+        elif isinstance(design, Trials):
+            design = design.make_events(n_times / sfreq, stream(seed, "trials"))
+        background = None
+        if self._background is not None:
+            last = self._background.od.shape[2] - n_times
+            start = check_count(start, "start", low=0, high=last)
+            background = self._background.od[:, :, start : start + n_times]
+        return run_model(
+            self.model,
+            self.scene,
+            self._sources,
+            design,
+            sfreq=sfreq,
+            n_times=n_times,
+            baseline=self._baseline,
+            seed=seed,
+            subject=None if subject is None else as_seed(subject),
+            background=background,
+        )
+
+    def simulate(
+        self, rng: RandomState = None, *, subject: RandomState = None
+    ) -> Simulation:
+        """Simulate one run.
+
+        Parameters
+        ----------
+        rng, subject : int | Generator | SeedSequence | None
+            As in :meth:`draw`.
+
+        Returns
+        -------
+        Simulation
+            The recording and its ground truth.
+        """
+        seed = as_seed(rng)
+        subject = None if subject is None else as_seed(subject)
+        run = self.draw(seed, subject=subject)
+        return Simulation(
+            self.template,
+            run,
+            model=self.model,
+            seed=seed,
+            subject=subject,
+            forward=self.forward,
+            method="Monte Carlo" + (", real background" if self._background else ""),
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "forward": None}
+
+    def __repr__(self) -> str:
+        sfreq, n_times, _ = self.timing
+        return (
+            f"<Simulator | {len(self.scene.channels)} pairs, {n_times / sfreq:g} s at "
+            f"{sfreq:.4g} Hz, model {self.model.name}>"
+        )
+
+
+def output_template(
+    template: Template, sfreq: float, n_times: int, scale: float = 1.0
+) -> Template:
+    """Keep a template's channels and positions, and none of its samples or notes."""
+    locs = np.array([ch["loc"][:9] for ch in template.make_info(scale=scale)["chs"]])
+    return Template(
+        template.probe.scaled(scale),
+        list(template.ch_names),
+        sfreq,
+        n_times=n_times,
+        first_samp=round(template.first_samp * sfreq / template.sfreq),
+        bads=list(template.bads),
+        _locs=locs,
+    )
+
+
+def _given_forward(forward: Any, placement: dict[str, Any]) -> Forward | None:
+    if forward is None:
+        return None
+    if used := [f"{name}=" for name, value in placement.items() if value is not None]:
+        raise ValueError(
+            f"A forward model has its optodes placed already. Leave out "
+            f"{' and '.join(used)}, or forward=."
+        )
+    if isinstance(forward, str) or hasattr(forward, "__fspath__"):
+        return read_forward(forward)
+    if not isinstance(forward, Forward):
+        raise TypeError(
+            "forward must come from make_forward, or be the path of a saved one, not "
+            f"{type(forward).__name__}."
+        )
+    return forward
+
+
+def _check_response(model: Model, plan: Plan) -> None:
+    explicit = any(a.amplitude is not None or a.hrf is not None for _, a in plan)
+    if explicit and not isinstance(model.response, CorticalResponse | None):
+        raise ValueError(
+            "An Activation's amplitude and hrf need a model whose response is one "
+            "Response or PaperResponse. Leave them out, or change the model."
+        )
+
+
+def _without_physiology(model: Model) -> Model:
+    """Drop what a real recording has already; a task-locked part it has not."""
+    parts = [(slot, part) for slot, _, part in model.parts()]
+    return model.replace(
+        physiology=[
+            p
+            for slot, p in parts
+            if slot == "physiology" and isinstance(p, ScalpResponse)
+        ],
+        noise=[
+            p
+            for slot, p in parts
+            if slot == "noise" and not isinstance(p, InstrumentNoise)
+        ],
+        name=model.name,
+    )
+
+
+def _scale(template: Template, forward: Forward) -> float:
+    """Give the registration's unit correction, unless the template has it already."""
+    probe, placed = template.probe, forward.registration.probe
+    lengths = dict(zip(placed.channels, placed.distances, strict=True))
+    ratio = np.mean([lengths[name] for name in probe.channels]) / probe.distances.mean()
+    scale = forward.registration.scale
+    if abs(math.log(ratio / scale)) < abs(math.log(ratio)):
+        return scale
+    return 1.0
+
+
+def _light(baseline: np.ndarray, forward: Forward) -> tuple[np.ndarray, np.ndarray]:
+    """Fill the gaps in a template's intensities, and put them on the model's scale."""
+    light = forward.transmission.to_numpy() / TYPICAL_TRANSMISSION
+    light = np.maximum(light, 1e-6)
+    known = np.isfinite(baseline)
+    if not known.any():
+        return light, light
+    # Devices dim their short channels, so those do not tell the unit.
+    distances = forward.distances.to_numpy()[:, None]
+    usual = known & (distances > 20) & (distances < 45)
+    unit = np.median((baseline / light)[usual if usual.any() else known])
+    baseline = np.where(known, baseline, unit * light)
+    return baseline, baseline / unit
+
+
+def _patches(
+    forward: Forward, model: Model
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Give each channel's share of pathlength in the cells of scalp and cortex."""
+    if isinstance(model.physiology, PaperPhysiology | None):
+        return {}
+    patches = {}
+    for tissue in ("scalp", "gray"):
+        centers, paths = forward.patches(tissue)
+        shares = paths.sum(axis=1)
+        totals = shares.sum(axis=1, keepdims=True)
+        keep = (shares > 1e-3 * totals).any(axis=0)
+        shares = shares[:, keep]
+        patches[tissue] = (
+            centers[keep],
+            shares / (shares.sum(1, keepdims=True) + 1e-300),
+        )
+    return patches

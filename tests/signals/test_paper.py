@@ -1,0 +1,175 @@
+"""The presets against the paper's formulas and tables, typed in anew."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from mne_fnirsim import signals as sg
+
+# kappa, xi, zeta, alpha, nu, artifact rate and size, dropout chance and size, floors
+TABLES = {
+    "finger-tapping": (
+        *(4.69e-6, (0.67, 0.75), (0.45, 0.15), (7, 0.0625, 1.75), (0.1, 0.3, 1.07)),
+        *(0.05, 2, 0.025, (0.05, 0.15), (125, 20)),
+    ),
+    "pain": (
+        *(5.04e-7, (0.67, 0.75), (0.30, 0.15), (7, 0.0625, 1.5), (0.1, 0.3, 1.0)),
+        *(0.02, 1.5, 0.025, (0.05, 0.15), (125, 20)),
+    ),
+    "surgical": (
+        *(1.008e-5, (0.5, 0.6), (0.10, 0.30), (7, 0.05, 0.25), (0.1, 0.4, 1.3)),
+        *(0.05, 2, 0, (0.15, 0.25), (20, 15)),
+    ),
+}
+FIXED = sg.PaperPhysiology(eta=0.05, rho=2, alpha=(0.6, 0.1, 0.3), nu=(0.1, 0.3, 1.1))
+
+
+def uniform(low, high):
+    return stats.uniform(low, high - low)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_priors_and_rates_follow_the_tables(run, name):
+    kappa, xi, zeta, alpha, nu, rate, size, chance, noise, floors = TABLES[name]
+    model = sg.Model.preset(name)
+    runs = [run(model, duration=30, sfreq=5, rng=seed) for seed in range(300)]
+
+    def drawn(key):
+        return np.array([r.parameters[key] for r in runs])
+
+    def pooled(key):
+        return np.concatenate([r.parameters[key] for r in runs])
+
+    checks = [
+        (drawn("response.task.A.hrf.rate"), uniform(1.6, 3.3)),
+        (drawn("response.task.A.hrf.shape"), uniform(4, 10)),
+        (drawn("response.task.A.kappa"), stats.expon(scale=kappa)),
+        (drawn("response.task.A.xi"), uniform(*xi)),
+        (drawn("physiology.eta"), uniform(0.01, 0.1)),
+        (drawn("physiology.rho"), stats.norm(2, 0.1)),
+        (drawn("dropout.size"), uniform(*noise)),
+        (pooled("motion.spike_sizes"), uniform(-size, size)),
+        (pooled("motion.shift_sizes"), uniform(-size, size)),
+    ]
+    for i, sd in enumerate((0.025, 0.05, 0.15)):
+        checks.append((drawn("physiology.nu")[:, i], stats.norm(nu[i], sd)))
+        share = stats.beta(alpha[i], sum(alpha) - alpha[i])
+        checks.append((drawn("physiology.alpha")[:, i], share))
+    for values, prior in checks:
+        assert stats.kstest(values, prior.cdf).pvalue > 1e-3
+    assert model.physiology.zeta == zeta
+    assert_allclose(np.array([model.motion.floor, model.noise.floor]) * 2e5, floors)
+
+    counts = {"spike": 0, "shift": 0, "dropout": 0}
+    for group in (group for r in runs for group in r.artifacts):
+        counts[group.kind] += len(group.onset)
+    seconds = 300 * 20 * 30
+    assert counts["spike"] / seconds == pytest.approx(rate, rel=0.05)
+    assert counts["shift"] / seconds == pytest.approx(1.5 * rate, rel=0.05)
+    assert counts["dropout"] / (300 * 20) == pytest.approx(chance / 2, rel=0.35)
+
+
+def test_trial_designs():
+    tapping = sg.Model.preset("finger-tapping").trials.make_events(90, 0)
+    assert_allclose(tapping[:2], [[5, 35, 65], [5, 5, 5]])
+    pain = sg.Model.preset("pain").trials.make_events(720, 0)
+    assert np.unique(pain.condition, return_counts=True)[1].tolist() == [12, 12]
+    onset, duration, _ = sg.Model.preset("surgical").trials.make_events(30000, 0)
+    assert stats.kstest(duration, uniform(30, 98).cdf).pvalue > 1e-3
+    assert np.mean(np.diff(onset) - duration[:-1]) == pytest.approx(25, abs=2)
+    cut = sg.Model.preset("surgical").trials.make_events(30, 0)
+    assert_allclose(cut.onset + cut.duration, [30])
+
+
+def test_response_follows_the_formula(run, scene):
+    hrf = sg.DoubleGamma(shape=6, rate=2)
+    result = run(response=sg.PaperResponse(hrf=hrf, kappa=4e-6, xi=0.7))
+    t = np.arange(600) / 10
+
+    def integral(t):
+        return stats.gamma.cdf(2 * t, 6) - stats.gamma.cdf(2 * t, 16) / 6
+
+    c = 4e-6 * (integral(t - 5) - integral(t - 10))
+    assert_allclose(result.cortex[0], [0.7 * c, -0.3 * c], atol=1e-10)
+    s = 0.7 * scene.extinction[:, 0] - 0.3 * scene.extinction[:, 1]
+    assert_allclose(result.components["evoked"][0], 2 * np.outer(s, c), atol=1e-7)
+
+
+def spectrum(result, sfreq):
+    series = result.components["physiology"][0, 0]
+    power = np.abs(np.fft.rfft(series)[1:-1]) ** 2
+    return np.fft.rfftfreq(len(series), 1 / sfreq)[1:-1], power
+
+
+def test_spectrum_follows_the_formula(run):
+    f, power = spectrum(run(physiology=FIXED.replace(roughness=0), duration=300), 10)
+    expected = 0.05 / (f + 0.01) ** 2
+    for alpha, nu, sigma in ((0.6, 0.1, 0.015), (0.1, 0.3, 0.02), (0.3, 1.1, 0.08)):
+        expected += alpha * stats.norm.pdf(f, nu, sigma)
+    assert_allclose(power / power[0], expected / expected[0], rtol=1e-6)
+
+    # With u, the spectrum is clipped at zero, where the rest is next to nothing.
+    f, power = spectrum(run(physiology=FIXED, duration=300), 10)
+    high = (power * expected[0] / power[0])[f > 3]
+    assert np.mean(high < 1e-12) == pytest.approx(0.5, abs=0.06)
+    assert high.mean() == pytest.approx(0.1 / np.sqrt(2 * np.pi), rel=0.2)
+
+
+@pytest.mark.parametrize(("sfreq", "alias"), [(1.6, 0.5), (0.8, 0.3)])
+def test_the_cardiac_peak_aliases(run, sfreq, alias):
+    part = FIXED.replace(roughness=0, eta=0, alpha=(0, 0, 1), sigma=(0.02,) * 3)
+    f, power = spectrum(run(physiology=part, duration=300, sfreq=sfreq), sfreq)
+    assert f[power.argmax()] == pytest.approx(alias, abs=0.005)
+
+
+def test_zeta_is_the_share_of_variance_in_an_active_region(run, scene):
+    """With a typical response, physiology has ζ / (1 - ζ) of its variance."""
+    model = sg.Model.preset("finger-tapping").replace(motion=None, noise=None)
+    hrf = sg.DoubleGamma(shape=7, rate=2.45)
+    typical = sg.PaperResponse(hrf=hrf, kappa=4.69e-6, xi=0.71)
+    parts = run(model.replace(response=typical), duration=30).components
+    cortical = (parts["evoked"][0] / 2).var(axis=1).mean()
+    systemic = (parts["physiology"][0] / 144).var(axis=1)
+    assert_allclose(systemic / (systemic + cortical), [0.45, 0.15], rtol=0.01)
+    rest = run(model.replace(response=None), duration=30).components
+    assert_allclose(rest["physiology"], parts["physiology"])
+
+
+def test_artifacts_follow_the_formula(run):
+    result = run(physiology=FIXED, motion=sg.PaperMotion(spike_rate=0.2), sfreq=8)
+    clean = result.intensity(("physiology",)).reshape(20, -1)
+    spikes, shifts = result.artifacts
+    n, psi, widths = np.arange(480), np.zeros(clean.shape), []
+    sizes = result.parameters["motion.spike_sizes"]
+    inner = np.ones(20, bool)
+    for (row,), onset, duration, a in zip(*spikes[1:4], sizes, strict=True):
+        inner[row] &= onset > 0 and onset + duration < 60
+        w = (duration * 8 - 1) / 2
+        lag = np.abs(n - onset * 8 - w)
+        psi[row] += a * np.exp(-lag / max(w, 1)) * (lag <= w)
+        widths += [w] * int(inner[row])
+    sizes = result.parameters["motion.shift_sizes"]
+    for (row,), onset, a in zip(*shifts[1:3], sizes, strict=True):
+        psi[row] += a * (n >= onset * 8)
+    expected = clean + clean.std(axis=1, keepdims=True) * psi
+    assert inner.sum() > 5
+    assert_allclose(result.intensity().reshape(20, -1)[inner], expected[inner])
+    assert (min(widths), max(widths)) == (2, 16)
+
+
+def test_floors_and_dropout(run):
+    wild = sg.PaperMotion(shift_size=-500, floor=0.01)
+    assert run(physiology=FIXED, motion=wild).intensity().min() == pytest.approx(0.01)
+
+    result = run(physiology=FIXED, noise=sg.Dropout(probability=1, size=0.1))
+    before, after = result.intensity(("physiology",)), result.intensity()
+    assert_allclose(after.mean(axis=2), before.mean(axis=2))
+    assert_allclose(after.std(axis=2), 0.1 * before.std(axis=2), rtol=0.12)
+    assert abs(np.corrcoef(after[0, 0], before[0, 0])[0, 1]) < 0.15
+    assert result.artifact_mask(10).all()
+
+    loud = sg.Dropout(probability=1, size=500, floor=0.02)
+    after = run(physiology=FIXED, noise=loud).intensity()
+    assert_allclose(after.min(axis=2), 0.02)
+    assert_allclose(after.mean(axis=2), before.mean(axis=2))
