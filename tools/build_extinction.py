@@ -1,7 +1,7 @@
 """Rebuild the packaged haemoglobin extinction tables from the nirsimple wheel.
 
-    pip download --no-deps nirsimple==0.1.6
-    python tools/build_extinction.py nirsimple-0.1.6-py3-none-any.whl
+pip download --no-deps nirsimple==0.1.6
+python tools/build_extinction.py nirsimple-0.1.6-py3-none-any.whl
 """
 
 import argparse

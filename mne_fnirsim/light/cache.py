@@ -110,7 +110,7 @@ class Cache:
             yield
 
     def tidy(self, key: str) -> None:
-        """Drop a finished entry's parts, then the least recently used past the limit."""
+        """Drop a finished entry's parts, then the least used past the limit."""
         if self.folder is None or not self._writable:
             return
         entries = []

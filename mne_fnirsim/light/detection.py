@@ -64,7 +64,7 @@ def make_windows(head: Head, beam: Beam) -> list[Window]:
 
 
 def mean_path(groups: np.ndarray) -> tuple[float, float]:
-    """Give the mean pathlength and its relative standard error; (0, 1) with no light."""
+    """Give the mean pathlength and its relative standard error, or (0, 1) if dark."""
     light, path = groups.T
     if not light.any():
         return 0.0, 1.0

@@ -265,7 +265,7 @@ class Forward:
                 found.append(int(pick))
             else:
                 raise ValueError(
-                    f"picks must be channel labels or indices below {count}, not {pick!r}."
+                    f"picks takes channel labels or indices below {count}: {pick!r}."
                 )
         return found
 

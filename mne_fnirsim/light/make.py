@@ -178,8 +178,8 @@ def _check_spans(channels: tuple[str, ...], ends: np.ndarray) -> None:
         )
     if spans.min() > DARK_BEYOND:
         raise ValueError(
-            f"Every pair is over {DARK_BEYOND:g} mm apart, so none carries light. Check "
-            "the positions and their unit."
+            f"Every pair is over {DARK_BEYOND:g} mm apart, so none carries light. "
+            "Check the positions and their unit."
         )
 
 
@@ -196,7 +196,7 @@ def _report(forward: Forward, max_error: float | None) -> None:
         )
     if max_error is not None and (rough := ~dark & near & (error > max_error)).any():
         warnings.warn(
-            f"The photon budget ran out with an error of up to {error[rough].max():.1%} "
+            f"The photon budget ran out with errors of up to {error[rough].max():.1%} "
             f"in {_some(names[rough])}. Pass a larger n_photons to go further.",
             stacklevel=3,
         )

@@ -1,9 +1,9 @@
-"""Optical properties: named sets and users' tables, and the media that engines trace."""
+"""Optical properties: named sets, users' tables, and the media that engines trace."""
 
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from ..anatomy import TISSUES
 from ..utils.checks import check_number, magnitude, match_name
 from .tissue_data import NAMED_OPTICS
 
-Optics = str | pd.DataFrame | Mapping[str, Any]
+Optics: TypeAlias = str | pd.DataFrame | Mapping[str, Any]
 
 _UNITS = {"wavelength": "nm", "mua": "1/mm", "musp": "1/mm", "mus": "1/mm"}
 _RANGES = {

@@ -93,6 +93,7 @@ def _trace_all(problem: Problem, cache: Cache, n_jobs: int | None) -> Fields:
     traced = np.zeros((len(problem.media), len(problem.positions)), np.int64)
     wanted = np.zeros_like(traced)
     wanted[:, problem.pairs[problem.spans <= DARK_BEYOND]] = problem.first
+    sums: dict[tuple[int, ...], sparse.csr_array]
     sums = defaultdict(lambda: sparse.csr_array((1, n_elements), dtype=np.float32))
     groups: dict[tuple[int, int], list[np.ndarray]] = defaultdict(list)
     total = np.zeros((len(problem.pairs), len(problem.media)))
@@ -118,7 +119,7 @@ def _trace_all(problem: Problem, cache: Cache, n_jobs: int | None) -> Fields:
             for index, parts in groups.items():
                 total[index], error[index] = mean_path(np.concatenate(parts))
             wanted = _next_photons(problem, traced, error)
-    rows = [sums[index] / np.float32(max(n, 1)) for index, n in np.ndenumerate(traced)]
+    rows = [sums[index] / np.float32(n or 1) for index, n in np.ndenumerate(traced)]
     sums.clear()
     fluence = sparse.vstack(rows, format="csr", dtype=np.float32)
     ends = problem.pairs[:, None] + traced.shape[1] * np.arange(len(traced))[:, None]

@@ -23,6 +23,8 @@ _STRANGMAN_MUSP = {
     "skull": [1.00, 0.93, 0.91, 0.86],
     "brain": [1.25, 1.18, 1.16, 1.11],
 }
+# Scalp is mostly fat and muscle: the mean of their scattering at 810 nm sets its level.
+_SCALP_MUSP_810 = (1.09 + 0.704) / 2
 _WATER_FRACTION = {"scalp": 0.75, "skull": 0.63, "brain": 0.83}
 
 # The imaginary refractive index of water, from Hale and Querry (1973).
@@ -67,8 +69,10 @@ def _default(nm: np.ndarray) -> pd.DataFrame:
         )
     nm = np.unique(nm)
     brain = _spectrum("brain", nm)
+    scalp_mua, scalp_musp = _spectrum("scalp", nm)
+    level = _SCALP_MUSP_810 / _spectrum("scalp", np.array([810.0]))[1]
     spectra = {
-        "scalp": _spectrum("scalp", nm),
+        "scalp": (scalp_mua, level * scalp_musp),
         "skull": _spectrum("skull", nm),
         "csf": (_water(nm), np.full(len(nm), 0.01)),
         "gray": brain,

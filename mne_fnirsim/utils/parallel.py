@@ -1,6 +1,6 @@
 """Jobs that share one large object, through joblib and whatever backend is active."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable
 from typing import Any, TypeVar
 
 import joblib
@@ -15,7 +15,7 @@ def run_jobs(
     *,
     n_jobs: int | None,
     prefer: str,
-) -> Iterator[Result]:
+) -> Generator[Result, None, None]:
     """Yield ``function(shared, item)`` for each item, in the items' order."""
     with joblib.Parallel(n_jobs, prefer=prefer, return_as="generator") as parallel:
         yield from parallel(joblib.delayed(function)(shared, item) for item in items)

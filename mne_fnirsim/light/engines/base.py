@@ -15,7 +15,7 @@ class EngineError(RuntimeError):
 
 @dataclass(frozen=True)
 class Beam:
-    """A pencil beam that enters the scalp, and the optodes that it has channels with."""
+    """A pencil beam into the scalp, and the optodes that it has channels with."""
 
     position: np.ndarray
     direction: np.ndarray

@@ -282,5 +282,5 @@ def trace_photons(
 
 def aligned(size: int, dtype: type) -> np.ndarray:
     """Make zeros of a four-byte type that start on a cache line."""
-    block = np.zeros(size + 16, dtype)
+    block: np.ndarray = np.zeros(size + 16, dtype)
     return block[-block.ctypes.data % 64 // 4 :][:size]

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
-from numba.extending import intrinsic
+from numba import extending
 
 f32 = np.float32
 u32 = np.uint32
@@ -21,11 +21,14 @@ _OPTIONS: dict[str, Any] = {
     "nogil": True,
 }
 NEVER = 1e30
+# Numba's annotations do not know that callers leave out the typing context.
+intrinsic: Any = extending.intrinsic
 
 
 def inlined(function: Callable) -> Any:
     """Compile a function into its callers."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    options = {**_OPTIONS, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return numba.njit(function, forceinline=True, **options)
 
 
 def compiled(function: Callable) -> Any:
