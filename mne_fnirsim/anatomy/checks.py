@@ -7,7 +7,8 @@ import numpy as np
 from ..utils.checks import match_name
 from ..utils.log import logger
 from . import geometry
-from .labels import whole_numbers
+from .labels import GRAY, TissueMap, map_tissues, tissue_code, whole_numbers
+from .surface import check_points
 
 _UNITS = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "um": 1e-3}
 # Flatter than this, an element's faces cannot be told apart in single precision.
@@ -31,7 +32,46 @@ def check_extent(extent: float, has_brain: bool, remedy: str) -> None:
         )
 
 
-def read_elements(elements: Any, nodes: np.ndarray, base: int | None) -> np.ndarray:
+def read_mesh(
+    nodes: Any,
+    elements: Any,
+    tissues: Any,
+    tissue_map: TissueMap | None,
+    unit: str | None,
+    base: int | None,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return checked nodes in mm, elements and tissue codes."""
+    has_unit = hasattr(nodes, "magnitude")
+    nodes = check_points(nodes, "nodes").reshape(-1, 3) * (
+        1 if has_unit else unit_scale(unit)
+    )
+    if len(nodes) < 4:
+        raise ValueError(f"A mesh needs 4 nodes or more, not {len(nodes)}.")
+    if isinstance(tissues, str):
+        codes = np.full(np.shape(elements)[:1], tissue_code(tissues))
+    else:
+        codes = map_tissues(tissues, tissue_map, "tissues").ravel()
+    if not codes.all():
+        raise ValueError(
+            f"{np.sum(codes == 0)} element(s) are air (label 0). Remove them or "
+            "give them a tissue with tissue_map. Tissues count from 1."
+        )
+    if unit is None and not has_unit:
+        check_extent(
+            np.ptp(nodes, axis=0).max(),
+            GRAY in codes,
+            "Pass unit='{}', or unit='mm' if the size is right.",
+        )
+    elements = _read_elements(elements, nodes, base)
+    if len(codes) != len(elements):
+        raise ValueError(
+            f"tissues needs one label for each of the {len(elements)} elements, but "
+            f"has {len(codes)}."
+        )
+    return nodes, elements, codes
+
+
+def _read_elements(elements: Any, nodes: np.ndarray, base: int | None) -> np.ndarray:
     """Return checked, zero-based, positively oriented elements."""
     elements = whole_numbers(elements, "elements").astype(np.int64)
     if elements.ndim != 2 or elements.shape[1] != 4 or not len(elements):

@@ -77,7 +77,7 @@ def boundary(
 
 
 def components(n: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """Number the connected parts of a graph from 0, the largest first."""
+    """Label the connected parts of a graph from 0, the largest first."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

@@ -146,46 +146,14 @@ class Head:
             The head.
         """
         frame = match_name(frame, ("native", "mni"), "frame")
-        scale = checks.unit_scale(unit)
-        points = read_landmarks(landmarks, scale)
-        has_unit = hasattr(nodes, "magnitude")
-        nodes = check_points(nodes, "nodes").reshape(-1, 3) * (1 if has_unit else scale)
-        if len(nodes) < 4:
-            raise ValueError(f"A mesh needs 4 nodes or more, not {len(nodes)}.")
-        if isinstance(tissues, str):
-            codes = np.full(np.shape(elements)[:1], labels.tissue_code(tissues))
-        else:
-            codes = labels.map_tissues(tissues, tissue_map, "tissues").ravel()
-        if not codes.all():
-            raise ValueError(
-                f"{np.sum(codes == 0)} element(s) are air (label 0). Remove them or "
-                "give them a tissue with tissue_map. Tissues count from 1."
-            )
-        if unit is None and not has_unit:
-            checks.check_extent(
-                np.ptp(nodes, axis=0).max(),
-                GRAY in codes,
-                "Pass unit='{}', or unit='mm' if the size is right.",
-            )
+        points = read_landmarks(landmarks, checks.unit_scale(unit))
         with log_level(verbose):
-            elements = checks.read_elements(elements, nodes, index_base)
-        for key, values in [("tissues", codes), ("regions", regions)]:
-            if values is not None and np.size(values) != len(elements):
-                raise ValueError(
-                    f"{key} needs one label for each of the {len(elements)} elements, "
-                    f"but has {np.size(values)}."
-                )
-        names: tuple[str, ...] = ()
-        index = np.full(len(elements), -1)
-        if regions is not None:
-            names, index = labels.index_regions(
-                labels.whole_numbers(regions, "regions").ravel(),
-                codes,
-                labels.read_region_names(region_names),
+            mesh = checks.read_mesh(
+                nodes, elements, tissues, tissue_map, unit, index_base
             )
-        elif region_names is not None:
-            raise ValueError("region_names needs regions: a label for each element.")
-        head = cls(nodes, elements, codes, index, names, points, str(name), frame)
+        names, index = labels.read_regions(regions, region_names, mesh[2])
+        head = cls(*mesh, index, names, points, str(name), frame)
+        labels.check_outer_tissue(head.tissues, head.tissues[head.scalp.elements])
         check_landmarks(points, head.scalp)
         return head
 
@@ -412,8 +380,8 @@ class Head:
 
     def __repr__(self) -> str:
         return (
-            f"<Head | {self.name}, {self.frame} frame, {len(self.elements):,} elements, "
-            f"{len(np.unique(self.tissues))} tissue(s), "
+            f"<Head | {self.name}, {self.frame} frame, "
+            f"{len(self.elements):,} elements, {len(np.unique(self.tissues))} tissue(s), "
             f"{len(self.region_names)} region(s)>"
         )
 

@@ -62,6 +62,16 @@ def map_tissues(labels: Any, tissue_map: TissueMap | None, name: str) -> np.ndar
     return table[np.searchsorted(found, labels)]
 
 
+def check_outer_tissue(present: np.ndarray, outer: np.ndarray) -> None:
+    """Refuse labels in another order, given the tissues of the outer boundary."""
+    if present.max() >= GRAY and np.mean(outer == present.min()) < 0.01:
+        raise ValueError(
+            f"The {TISSUES[present.min() - 1]} is inside the head, and the outside is "
+            f"mostly {TISSUES[np.bincount(outer).argmax() - 1]}, so the labels are in "
+            "another order. Give each its tissue, as in tissue_map={1: 'gray', ...}."
+        )
+
+
 def read_region_names(names: RegionNames | None) -> dict[int, str]:
     """Read names by label; a list names the labels 1, 2, and so on."""
     if names is None or isinstance(names, str):
@@ -80,10 +90,27 @@ def read_region_names(names: RegionNames | None) -> dict[int, str]:
     return table
 
 
+def read_regions(
+    regions: Any, names: RegionNames | None, tissues: np.ndarray
+) -> tuple[tuple[str, ...], np.ndarray]:
+    """Give the region names and each element's index into them, or -1."""
+    if regions is None:
+        if names is not None:
+            raise ValueError("region_names needs regions: a label for each element.")
+        return (), np.full(len(tissues), -1)
+    regions = whole_numbers(regions, "regions").ravel()
+    if len(regions) != len(tissues):
+        raise ValueError(
+            f"regions needs one label for each of the {len(tissues)} elements, but "
+            f"has {len(regions)}."
+        )
+    return index_regions(regions, tissues, read_region_names(names))
+
+
 def index_regions(
     labels: np.ndarray, tissues: np.ndarray, names: dict[int, str]
 ) -> tuple[tuple[str, ...], np.ndarray]:
-    """Number the regions that hold gray matter. Labels of one name are merged."""
+    """List the regions that hold gray matter. Labels of one name are merged."""
     found, inverse = np.unique(
         np.where(tissues == GRAY, labels, 0), return_inverse=True
     )

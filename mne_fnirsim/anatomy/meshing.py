@@ -15,20 +15,32 @@ def make_mesh(
     codes: np.ndarray, affine: np.ndarray, density: float, seal: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give nodes, elements and tissues; ``seal`` keeps the brain off the skull."""
-    rng = np.random.default_rng(0)
     envelopes = Envelopes.from_codes(codes, affine)
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        nodes, elements = _triangulate(envelopes, density, rng)
+        skin = geometry.boundary(elements, geometry.find_neighbors(elements))[0]
+        # On this grid, nodes are exact in single precision and compress well.
+        moved = np.round(_open_slivers(nodes, elements, np.unique(skin)) * 1024) / 1024
+        if geometry.quality(moved, elements).min() > _GOOD / 8:
+            tissues = _label(nodes, elements, envelopes, seal)
+            return geometry.sort_in_space(moved, elements, tissues)
+    raise ValueError(
+        "The volume cannot be meshed without flat elements. Remove thin sheets and "
+        "folds from its outer surface, or raise density."
+    )
+
+
+def _triangulate(
+    envelopes: Envelopes, density: float, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     nodes, n_skin = place_nodes(envelopes, density, rng)
     if len(nodes) - n_skin < 4:
         raise ValueError("The volume's tissue is too thin to mesh. Raise density.")
     # Points of a grid share planes and spheres, where Delaunay has no one answer.
     nodes += rng.uniform(-0.01, 0.01, nodes.shape)
     elements = geometry.orient(nodes, Delaunay(nodes).simplices)
-    elements = elements[_carve(nodes, elements, n_skin, envelopes)]
-    tissues = _label(nodes, elements, envelopes, seal)
-    skin = geometry.boundary(elements, geometry.find_neighbors(elements))[0]
-    nodes = _open_slivers(nodes, elements, np.unique(skin))
-    # On this grid, nodes are exact in single precision and compress well.
-    return geometry.sort_in_space(np.round(nodes * 1024) / 1024, elements, tissues)
+    return nodes, elements[_carve(nodes, elements, n_skin, envelopes)]
 
 
 def _carve(
@@ -74,7 +86,7 @@ def _pinched(
 
 
 def _parts(mask: np.ndarray, neighbors: np.ndarray) -> np.ndarray:
-    """Number the joined parts of a mask of elements, whose last item is the air."""
+    """Label the joined parts of a mask of elements, whose last item is the air."""
     rows, faces = np.nonzero(mask[:-1, None] & mask[neighbors])
     return geometry.components(len(mask), rows, neighbors[rows, faces] % len(mask))
 

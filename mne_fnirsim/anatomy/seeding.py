@@ -48,7 +48,7 @@ class Envelopes:
             coarseness += np.maximum(_distance(codes < GRAY, sizes) - 28, 0) / 12
         coarseness = np.pad(np.minimum(coarseness, 2.2), _PAD, "edge")
         codes = np.pad(codes, _PAD)
-        fields = {}
+        fields: dict[int, np.ndarray] = {}
         for code in np.unique(codes[codes != AIR]).tolist():
             sigma = _SMOOTHING[code if fields else SCALP]
             sigmas = np.maximum(sigma / sizes, 0.45 if fields else 1.0)

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import binary_erosion
 from scipy.spatial import KDTree
 
 from ..utils.log import logger
@@ -17,6 +18,7 @@ from .labels import (
     WHITE,
     RegionNames,
     TissueMap,
+    check_outer_tissue,
     index_regions,
     map_tissues,
     read_region_names,
@@ -127,28 +129,31 @@ def mesh_volume(
         sample = np.repeat(gray[:: 1 + len(gray) // 5000, None], 4, axis=1)
         found = _label_regions(sample, atlas, atlas_affine)
         index_regions(found, np.full(len(found), GRAY), names)
+        logger.info(f"The atlas labels {np.mean(found != 0):.0%} of the gray matter.")
     elif region_names is not None or atlas_affine is not None:
         raise ValueError("region_names and atlas_affine need an atlas.")
     codes, affine = _crop(codes, affine)
     check_extent(
-        (codes.shape * voxel_sizes(affine)).max(),
+        (voxel_sizes(affine) * codes.shape).max(),
         GRAY in codes,
         "Convert the affine from {} to mm.",
     )
-    given = codes
-    codes = make_solid(codes, affine)
+    solid = make_solid(codes, affine)
+    filled = solid > 0
+    check_outer_tissue(solid[filled], solid[filled & ~binary_erosion(filled)])
+    codes = clean_tissues(solid, affine) if clean else solid
+    before, after = (
+        np.bincount(item.ravel(), minlength=WHITE + 1) * abs(np.linalg.det(affine))
+        for item in (solid, codes)
+    )
     if clean:
-        codes = clean_tissues(codes, affine)
-    voxel = abs(np.linalg.det(affine))
-    logger.info(
-        f"Meshing {np.count_nonzero(codes) * voxel / 1000:.0f} ml of tissue, of which "
-        f"cleaning changed {np.sum(codes != given) * voxel / 1000:.0f} ml."
-    )
+        _report(
+            "Cleaning", before, after, 0.3, "Check tissue_map, or pass clean=False."
+        )
+    logger.info(f"Meshing {after[1:].sum() / 1000:.0f} ml of tissue.")
     nodes, elements, tissues = make_mesh(codes, affine, density, seal=clean)
-    _compare_volumes(
-        np.bincount(tissues, geometry.signed_volumes(nodes, elements), WHITE + 1)[1:],
-        np.bincount(codes.ravel(), minlength=WHITE + 1)[1:] * voxel,
-    )
+    meshed = np.bincount(tissues, geometry.signed_volumes(nodes, elements), WHITE + 1)
+    _report("Meshing", after, meshed, 0.1, "Raise density.")
     mesh: dict[str, Any] = {"nodes": nodes, "elements": elements, "tissues": tissues}
     if atlas is not None:
         regions = np.zeros(len(elements), np.int64)
@@ -158,17 +163,18 @@ def mesh_volume(
     return mesh
 
 
-def _compare_volumes(meshed: np.ndarray, segmented: np.ndarray) -> None:
-    errors = {
-        name: mine / theirs - 1
-        for name, mine, theirs in zip(TISSUES, meshed, segmented, strict=True)
-        if theirs
+def _report(
+    step: str, before: np.ndarray, after: np.ndarray, limit: float, remedy: str
+) -> None:
+    """Log how a step changed the tissues' volumes, and warn beyond a limit."""
+    changes = {
+        name: after[code] / before[code] - 1
+        for code, name in enumerate(TISSUES, 1)
+        if before[code]
     }
-    text = ", ".join(f"{name} {error:+.1%}" for name, error in errors.items())
-    logger.info(f"Volumes of the mesh against the segmentation: {text}.")
-    if max(map(abs, errors.values())) > 0.1:
-        warnings.warn(
-            f"The mesh misses a tissue's volume by over 10 % ({text}). Raise density.",
-            RuntimeWarning,
-            stacklevel=4,
-        )
+    parts = ", ".join(f"{name} {change:+.1%}" for name, change in changes.items())
+    text = f"{step} changed the tissues' volumes: {parts}."
+    if max(map(abs, changes.values())) > limit:
+        warnings.warn(f"{text} {remedy}", RuntimeWarning, stacklevel=4)
+    else:
+        logger.info(text)
