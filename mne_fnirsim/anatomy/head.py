@@ -381,7 +381,8 @@ class Head:
     def __repr__(self) -> str:
         return (
             f"<Head | {self.name}, {self.frame} frame, "
-            f"{len(self.elements):,} elements, {len(np.unique(self.tissues))} tissue(s), "
+            f"{len(self.elements):,} elements, "
+            f"{len(np.unique(self.tissues))} tissue(s), "
             f"{len(self.region_names)} region(s)>"
         )
 
