@@ -68,7 +68,7 @@ def check_anchors(
     misses = np.linalg.norm(points[index] - targets, axis=1)
     message = (
         f"With the probe's distances kept, {probe.labels[index[misses.argmax()]]} ends "
-        f"{misses.max():.0f} mm from its anchor. Check that anchors= matches the layout."
+        f"{misses.max():.0f} mm from its anchor. Check anchors= against the layout."
     )
     if misses.max() > 35:
         raise ValueError(message)
@@ -166,7 +166,7 @@ def _plane_coordinates(points: np.ndarray) -> np.ndarray:
 
 
 def _patches(probe: Probe) -> np.ndarray:
-    """Number the groups of optodes that channels tie together."""
+    """Label the groups of optodes that channels tie together."""
     from scipy.sparse import coo_array
     from scipy.sparse.csgraph import connected_components
 

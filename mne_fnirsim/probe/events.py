@@ -117,7 +117,7 @@ def _as_table(events: Any) -> tuple[pd.DataFrame, str]:
     elif isinstance(events, list | tuple) and all(
         isinstance(e, Mapping) for e in events
     ):
-        events = pd.DataFrame(events, columns=None if events else ["onset"])
+        events = pd.DataFrame(events)
     if not isinstance(events, pd.DataFrame):
         hint = ""
         if isinstance(events, np.ndarray):
@@ -126,6 +126,8 @@ def _as_table(events: Any) -> tuple[pd.DataFrame, str]:
             "events must be mne.Annotations, a table of onset, duration and "
             f"trial_type, or a table's path, not {type(events).__name__}.{hint}"
         )
+    if events.empty:
+        events = pd.DataFrame(columns=["onset"])
     return events.rename(columns=column_name), "events"
 
 
@@ -160,8 +162,9 @@ def fit_events(table: pd.DataFrame, duration: float) -> pd.DataFrame:
     end = table["onset"] + table["duration"]
     if (outside := (table["onset"] >= duration) | (end <= 0)).any():
         _warn(
-            f"{_count(table, outside)} outside the recording's {duration:g} s, and left "
-            "out. Onsets are in seconds from the first sample; duration= sets the length."
+            f"{_count(table, outside)} outside the recording's {duration:g} s, and "
+            "left out. Onsets are in seconds from the first sample; duration= sets the "
+            "length."
         )
         table, end = table[~outside], end[~outside]
     if (cut := (table["onset"] < 0) | (end > duration + 1e-6)).any():

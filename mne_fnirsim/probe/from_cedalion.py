@@ -146,7 +146,7 @@ def _sampling_rate(periods: np.ndarray) -> float:
     if periods.max() > 1.5 * np.median(periods):
         warnings.warn(
             "The recording's time axis has gaps, and a simulation's has none: events "
-            "keep their times, not their samples. Resample the recording to avoid that.",
+            "keep their times, not their samples. Resample it to avoid that.",
             RuntimeWarning,
             stacklevel=2,
         )

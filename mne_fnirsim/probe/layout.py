@@ -10,8 +10,6 @@ from numpy.typing import ArrayLike
 from ..utils.display import html_table
 from .limits import check_channels
 
-SHORT = 15.0  # mm; channels below it count as short
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Probe:
@@ -121,8 +119,9 @@ def make_probe(
     )
     if not (distances := probe.distances).all():
         raise ValueError(
-            f"Source and detector are at one place in {listed(channels, distances == 0)}"
-            ". Correct their positions, or drop these channels from the template."
+            "Source and detector are at one place in "
+            f"{listed(channels, distances == 0)}. Correct their positions, or drop "
+            "these channels from the template."
         )
     return probe
 

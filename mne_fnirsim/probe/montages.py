@@ -1,7 +1,7 @@
 """Montages from 10-5 positions or coordinates, and the built-in ones."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -12,10 +12,10 @@ import pandas as pd
 
 from ..anatomy import load_head
 from ..anatomy.surface import check_points
-from ..utils.checks import check_count, check_number, magnitude, match_name
+from ..utils.checks import check_number, match_name
 from .fitting import gaps, springs
 from .frames import FSAVERAGE, spreads, tangents, ten_five, to_head
-from .layout import SHORT, Probe, listed, make_probe
+from .layout import Probe, listed, make_probe
 from .limits import MAX_SFREQ, check_channels
 from .template import Template
 
@@ -125,7 +125,7 @@ def make_montage(
     short : bool | list of str
         Add a detector 8 mm from every source, or from those listed.
     wavelengths : sequence of int
-        In nm.
+        In nm, rounded to whole numbers as MNE's channel names need.
     sfreq : float
         Sampling rate in Hz.
 
@@ -138,11 +138,10 @@ def make_montage(
     if sources is None and detectors is None:
         sources, detectors = {"S1": "C3"}, {"D1": "C1"}
     sfreq = check_number(sfreq, "sfreq", unit="Hz", positive=True, high=MAX_SFREQ)
+    wavelengths = wavelengths if np.iterable(wavelengths) else [wavelengths]
     nm = [
-        check_count(
-            magnitude(w, "nm", "wavelengths"), "A wavelength", low=400, high=2000
-        )
-        for w in (wavelengths if np.iterable(wavelengths) else [wavelengths])
+        round(check_number(w, "A wavelength", unit="nm", low=400, high=2000))
+        for w in wavelengths
     ]
     if not nm or len(set(nm)) < len(nm):
         raise ValueError(f"wavelengths must list each wavelength once, not {nm}.")
@@ -174,7 +173,7 @@ def make_montage(
 
 
 def _read_optodes(places: Any, letter: str, what: str) -> dict[str, np.ndarray]:
-    if isinstance(places, str) or not np.iterable(places) or not len(places):
+    if isinstance(places, str) or not isinstance(places, Collection) or not len(places):
         raise ValueError(
             f"{what} must give one optode or more, as in {{'{letter}1': 'C3'}}, not "
             f"{places!r}."
@@ -185,7 +184,8 @@ def _read_optodes(places: Any, letter: str, what: str) -> dict[str, np.ndarray]:
     for label, place in places.items():
         if not re.fullmatch(rf"{letter}[1-9]\d*", str(label)):
             raise ValueError(
-                f"MNE needs {what} labelled {letter}1, {letter}2 and so on, not {label!r}."
+                f"MNE needs {what} labelled {letter}1, {letter}2 and so on, not "
+                f"{label!r}."
             )
         point = (
             ten_five(place) if isinstance(place, str) else check_points(place, label)
@@ -226,7 +226,7 @@ def _choose_channels(optodes: dict[str, np.ndarray], channels: Any) -> list[str]
     pairs = []
     for channel in [channels] if isinstance(channels, str) else channels:
         ends = re.split("[_-]", channel) if isinstance(channel, str) else channel
-        if not np.iterable(ends) or len(ends) != 2:
+        if not isinstance(ends, Sequence | np.ndarray) or len(ends) != 2:
             raise ValueError(f"A channel is 'S1_D1' or ('S1', 'D1'), not {channel!r}.")
         source = match_name(ends[0], (k for k in optodes if k[0] == "S"), "source")
         detector = match_name(ends[1], (k for k in optodes if k[0] == "D"), "detector")
@@ -263,7 +263,7 @@ def _normal(point: np.ndarray, given: np.ndarray, on_colin: bool) -> np.ndarray:
     near = given[np.argsort(np.linalg.norm(given - point, axis=1))[:5]]
     if np.ptp(given[:, 2]) == 0:
         return np.array([0, 0, 1.0])
-    if spreads(near)[1] < SHORT / 10:
+    if spreads(near)[1] < 1.5:
         raise ValueError(
             "short= cannot tell which way the scalp lies from optodes on one line. "
             "Add the short detectors' coordinates to detectors= instead."

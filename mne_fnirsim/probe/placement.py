@@ -20,7 +20,6 @@ from .frames import (
     head_to_mni,
     orientation_matrix,
     spreads,
-    ten_five,
 )
 from .layout import Probe
 
@@ -32,10 +31,10 @@ REFUSED = 1.2  # the doubt from which a frame that nothing claims is not believe
 Placed = tuple[np.ndarray, str]
 
 
-def is_flat(probe: Probe) -> bool:
+def is_flat(probe: Probe, tolerance: float = 0.02) -> bool:
     """Tell a drawing of a probe from positions on a head."""
     extent = spreads(probe.positions)
-    planar = len(probe.labels) > 4 and extent[2] < 0.02 and extent[1] > 1
+    planar = len(probe.labels) > 4 and extent[2] < tolerance and extent[1] > 1
     return bool(planar or not probe.positions[:, 2].any())
 
 
@@ -64,9 +63,12 @@ def place(probe: Probe, head: Head, oriented: bool) -> Placed:
     """
     colin = load_head("colin27")
     standard = None if is_flat(probe) else _standard_frame(probe, colin, oriented)
+    if standard is None and are_fsaverage(probe.landmarks):
+        # They are stand-ins, and say nothing about optodes that do not fit them.
+        return place(replace(probe, landmarks={}), head, oriented)
     if head.digest != colin.digest and _in_own_frame(probe, head, standard, colin):
         return icp(head.scalp, probe.positions, TETHER), "the head's own frame"
-    if standard is None and not probe.landmarks and is_flat(probe):
+    if is_flat(probe) and not (probe.landmarks and probe.positions[:, 2].any()):
         raise ValueError(
             "The template's optodes are a flat, two-dimensional layout, which does not "
             "say where on the head they lie. Pass anchors= with the places of three "
@@ -86,13 +88,16 @@ def place(probe: Probe, head: Head, oriented: bool) -> Placed:
         if gap is not None:
             _warn("Ignoring the template's landmarks, which its optodes do not fit.")
         return _by_shape(probe, head), "orientation"
-    cause = "are in a frame of their own (neither MNI nor MNE's head frame fits the scalp), with no landmarks"
+    cause = (
+        "are in a frame of their own, with no landmarks: neither MNI nor MNE's head "
+        "frame fits the scalp"
+    )
     if gap is not None:
         cause = f"lie {gap:.0f} mm off the scalp when placed by its landmarks"
     raise ValueError(
         f"The template's optodes {cause}. Pass orientation= with where its x, y and z "
-        "axes point, such as 'RAS', 'ALS' (CTF) or 'LIA', or anchors= with the places of three "
-        f"optodes, as in {EXAMPLE}."
+        "axes point, such as 'RAS', 'ALS' (CTF) or 'LIA', or anchors= with the places "
+        f"of three optodes, as in {EXAMPLE}."
     )
 
 
@@ -140,24 +145,23 @@ def _standard_frame(probe: Probe, colin: Head, oriented: bool) -> Placed | None:
         return None
     if best != claimed:
         logger.info(
-            f"The template's frame {probe.frame!r} is recognised as {best}: a median of "
-            f"{found[best]:.1f} mm from the scalp, against {found[other]:.1f} mm as "
+            f"The template's frame {probe.frame!r} is recognised as {best}: a median "
+            f"of {found[best]:.1f} mm from the scalp, against {found[other]:.1f} mm as "
             f"{other}."
         )
+    reason = ""
     if doubt >= 1:
-        _warn(
-            f"The probe is taken to be in {best}, but it would fit the scalp better if "
-            "it were turned. Check its positions, or pass orientation= or anchors=."
-        )
+        reason = "it would fit the scalp better if it were turned"
     elif best != claimed and found[other] < min(ON_SCALP, 1.5 * found[best] + 0.5):
+        reason = f"it fits the scalp about as well in {other}"
+    elif best != claimed and not oriented:
+        small = spreads(points)[0] < 25
+        if found[best] > (1.0 if small else 4.0):
+            reason = f"a probe of its size may lie {found[best]:.1f} mm off by chance"
+    if reason:
         _warn(
-            f"The probe fits the scalp about as well in {other} as in {best}, which is "
-            "assumed. Check its positions, or pass anchors=."
-        )
-    elif best != claimed and found[best] > 1 and spreads(points)[0] < 25:
-        _warn(
-            f"The probe is taken to be in {best}, but so small a probe may lie near the "
-            "scalp by chance. Check its positions, or pass anchors=."
+            f"The probe is taken to be in {best}, but {reason}. Check its positions, "
+            "or pass orientation= or anchors=."
         )
     return frames[best], best
 
@@ -239,7 +243,7 @@ def _check_handedness(probe: Probe, own: np.ndarray, standard: np.ndarray) -> No
         mirrored = np.linalg.det(a.T @ b) < 0
     else:
         heights = fit_rigid(own, standard, probe.positions, scale=True)[:, 2]
-        mirrored = np.median(heights) < ten_five("LPA")[2]
+        mirrored = np.median(heights) < FSAVERAGE["LPA"][2]
     if not mirrored:
         return
     code = "LAS"

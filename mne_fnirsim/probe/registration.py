@@ -199,7 +199,7 @@ def register(
         else:
             index, targets = read_anchors(anchors, probe, head)
             method = "anchors"
-            if is_flat(probe):
+            if is_flat(probe, tolerance=0.5):
                 fitted = wrap_flat(head.scalp, probe, index, targets)
             else:
                 fitted = anchor_solid(head.scalp, turned.positions, index, targets)

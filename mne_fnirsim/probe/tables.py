@@ -72,11 +72,11 @@ def read_table(path: Path, required: Iterable[str]) -> pd.DataFrame:
         reader = csv.reader(
             lines[start + 1 :], delimiter=separator, skipinitialspace=True
         )
-        rows = {start + 1 + reader.line_num: row for row in reader}
+        rows = [(start + 1 + reader.line_num, row) for row in reader]
     except csv.Error as error:
         raise ValueError(f"{path} is not a table ({error}). Save it as CSV.") from None
     cells = {}
-    for line, row in rows.items():
+    for line, row in rows:
         row = [clean_text(cell) for cell in row]
         if not any(row) or row[0].startswith("#"):
             continue
@@ -101,10 +101,10 @@ def _find_header(
             text = line.strip() if separator == " " else line
             cells = next(csv.reader([text], delimiter=separator, skipinitialspace=True))
             header = [column_name(cell) for cell in cells]
-            if set(required) <= set(header) and (len(header) > 1 or separator == " "):
-                # A title such as "Onset times of run 1" is not a header.
-                if separator != " " or len(header) == 1 or "duration" in header:
-                    return start, separator, header
+            # A title such as "Onset times of run 1" is not a header.
+            is_title = separator == " " and len(header) > 1 and "duration" not in header
+            if set(required) <= set(header) and not is_title:
+                return start, separator, header
     first = repr(lines[0].strip()[:60]) if lines else "nothing"
     raise ValueError(
         f"{path} has no header with {', '.join(map(repr, required))}: it begins with "

@@ -155,7 +155,8 @@ class Template:
             elif len(events) and np.isin(events.onset.round(5), own.round(5)).all():
                 # Taken from a cropped recording with no date, whose onsets
                 # count from before the crop although nothing says so.
-                start = 0.0 if events is self.annotations else first_time
+                unshifted = np.isin(events.onset, self.annotations.onset).all()
+                start = 0.0 if unshifted else first_time
         table = read_events(events)
         return table.assign(onset=(table["onset"] - start).round(6))
 
