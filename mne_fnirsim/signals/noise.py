@@ -39,8 +39,8 @@ class InstrumentNoise(Parameters):
 
     key = "noise"
     source: Value = parameter(4e-4, "", 0, 1)
-    shot: Value = parameter(LogNormal(1.8e-3, 0.3), "", 0, 1)
-    detector: Value = parameter(LogNormal(6e-4, 0.3), "", 0, 1)
+    shot: Value = parameter(LogNormal(3e-3, 0.3), "", 0, 1)
+    detector: Value = parameter(LogNormal(1e-3, 0.3), "", 0, 1)
     coupling: Value = parameter(0.5, "", 0, 3)
     poor_probability: Value = parameter(0.03, "", 0, 1)
     poor_coupling: Value = parameter(0.03, "", 1e-6, 1)

@@ -43,7 +43,7 @@ class PaperPhysiology(Parameters):
 
     key = "physiology"
     zeta: Value = parameter((0.45, 0.15), "", 0, 0.999, length=2)
-    cortical_sd: Value = parameter(1.5e-6, "M", 0, 1e-3)
+    cortical_sd: Value = parameter(1.45e-6, "M", 0, 1e-3)
     xi: Value = parameter(0.71, "", 0, 1)
     eta: Value = parameter(Uniform(0.01, 0.1))
     rho: Value = parameter(Normal(2.0, 0.1), "", 0, 6)

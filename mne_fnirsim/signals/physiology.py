@@ -12,6 +12,16 @@ from .hrf import PeakHRF, make_hrf
 from .parameters import Parameters, Value, parameter
 from .spectra import Band, peak_spectrum
 
+# Light crosses the skin twice whatever the separation, so its path in the outer 3 mm
+# levels off at this many mm. On Colin27 the curve holds to about 10 %.
+_SKIN_PATH = 43.0
+
+
+def _scalp_path(context: Context, skin: float) -> np.ndarray:
+    """Give the pathlength in the scalp, with that in the skin counted ``skin`` times."""
+    path = context.scene.pathlength["scalp"]
+    return path - (skin - 1) * _SKIN_PATH * np.expm1(-path / _SKIN_PATH)
+
 
 def _channel_gains(context: Context, variation: float) -> np.ndarray:
     """Draw how richly the tissue under each channel is supplied with vessels."""
@@ -20,10 +30,12 @@ def _channel_gains(context: Context, variation: float) -> np.ndarray:
     return gains
 
 
-def _uniform_od(context: Context, hbr_ratio: float, brain: float) -> np.ndarray:
+def _uniform_od(
+    context: Context, hbr_ratio: float, skin: float, brain: float
+) -> np.ndarray:
     """Give the ΔOD (channel, wavelength) of a unit ΔHbO all over the scalp."""
     scene = context.scene
-    path = scene.pathlength["scalp"] + brain * scene.pathlength["gray"]
+    path = _scalp_path(context, skin) + brain * scene.pathlength["gray"]
     return path * (scene.extinction @ [1.0, hbr_ratio])
 
 
@@ -34,7 +46,8 @@ class Fluctuation(Parameters):
     hbo: Value = parameter(0.0, "M", 0, 1e-4)
     hbr_ratio: Value = parameter(0.25, "", 0, 10)
     hbr_correlation: Value = parameter(0.0, "", -1, 1)
-    brain: Value = parameter(1.5, "", 0, 100)
+    skin: Value = parameter(2.5, "", 0, 100)
+    brain: Value = parameter(3.0, "", 0, 100)
     shared: Value = parameter(0.5, "", 0, 1)
     spread: Value = parameter(20.0, "mm", 1, 500)
     variation: Value = parameter(0.25, "", 0, 2)
@@ -55,11 +68,14 @@ class Fluctuation(Parameters):
         # All mixing is done on the waves' weights, which are fewer than the samples.
         common = math.sqrt(p.shared) * rng.standard_normal(2 * len(weights))
         total = np.zeros((*context.shape[:2], len(weights)))
-        for tissue, size in (("scalp", 1.0), ("gray", p.brain)):
+        for tissue, path in (
+            ("scalp", _scalp_path(context, p.skin)),
+            ("gray", p.brain * scene.pathlength["gray"]),
+        ):
             factor = math.sqrt(1 - p.shared) * scene.local_factor(tissue, p.spread)
             fields = factor @ rng.standard_normal((n_channels, len(common))) + common
-            path = size * gains * scene.pathlength[tissue][:, :, None]
-            total += (path * absorption) @ fields.reshape(n_channels, 2, -1)
+            scale = gains * path[:, :, None] * absorption
+            total += scale @ fields.reshape(n_channels, 2, -1)
         return band.synthesize(total * weights)
 
 
@@ -70,13 +86,13 @@ class MayerWaves(Fluctuation):
     Parameters
     ----------
     hbo : float
-        The RMS of ΔHbO at a point of the scalp, in molar.
+        The RMS of ΔHbO at a point of the scalp below the skin, in molar.
     hbr_ratio : float
         The RMS of ΔHbR over that of ΔHbO.
     hbr_correlation : float
         The correlation of ΔHbR with ΔHbO.
-    brain : float
-        The RMS in gray matter over that in the scalp.
+    skin, brain : float
+        The RMS in the outer 3 mm and in gray matter, over that in the deeper scalp.
     shared : float
         The share of the variance that is the same all over the head.
     spread : float
@@ -88,7 +104,7 @@ class MayerWaves(Fluctuation):
     """
 
     key = "mayer"
-    hbo: Value = parameter(LogNormal(0.4e-6, 0.25), "M", 0, 1e-4)
+    hbo: Value = parameter(LogNormal(0.2e-6, 0.25), "M", 0, 1e-4)
     hbr_ratio: Value = parameter(0.15, "", 0, 10)
     shared: Value = parameter(0.65, "", 0, 1)
     frequency: Value = parameter(Normal(0.095, 0.01), "Hz", 0.005, 5)
@@ -104,14 +120,14 @@ class Breathing(Fluctuation):
 
     Parameters
     ----------
-    hbo, hbr_ratio, hbr_correlation, brain, shared, spread, variation : float
+    hbo, hbr_ratio, hbr_correlation, skin, brain, shared, spread, variation : float
         As in :class:`MayerWaves`.
     frequency, width : float
         The centre and standard deviation of the Gaussian spectral peak, in Hz.
     """
 
     key = "breathing"
-    hbo: Value = parameter(LogNormal(0.15e-6, 0.3), "M", 0, 1e-4)
+    hbo: Value = parameter(LogNormal(0.08e-6, 0.3), "M", 0, 1e-4)
     hbr_correlation: Value = parameter(0.6, "", -1, 1)
     shared: Value = parameter(0.65, "", 0, 1)
     frequency: Value = parameter(Normal(0.26, 0.04), "Hz", 0.005, 5)
@@ -129,7 +145,7 @@ class Drift(Fluctuation):
 
     Parameters
     ----------
-    hbo, hbr_ratio, hbr_correlation, brain, shared, spread, variation : float
+    hbo, hbr_ratio, hbr_correlation, skin, brain, shared, spread, variation : float
         As in :class:`MayerWaves`.
     slope : float
         The exponent of the power law.
@@ -140,7 +156,7 @@ class Drift(Fluctuation):
     """
 
     key = "drift"
-    hbo: Value = parameter(LogNormal(1.1e-6, 0.25), "M", 0, 1e-4)
+    hbo: Value = parameter(LogNormal(0.5e-6, 0.25), "M", 0, 1e-4)
     slope: Value = parameter(Normal(2.4, 0.15), "", 0, 6)
     knee: Value = parameter(0.015, "Hz", 1e-4, 1)
     cutoff: Value = parameter(0.8, "Hz", 0.05, 10)
@@ -159,11 +175,11 @@ class Pulse(Parameters):
     Parameters
     ----------
     hbo : float
-        The RMS of ΔHbO in the scalp, in molar.
+        The RMS of ΔHbO in the scalp below the skin, in molar.
     hbr_ratio : float
         ΔHbR over ΔHbO.
-    brain : float
-        The size in gray matter over that in the scalp.
+    skin, brain : float
+        The size in the outer 3 mm and in gray matter, over that in the deeper scalp.
     variation : float
         The standard deviation of the logarithm of each channel's gain.
     rate : float
@@ -178,9 +194,10 @@ class Pulse(Parameters):
     """
 
     key = "pulse"
-    hbo: Value = parameter(LogNormal(0.24e-6, 0.2), "M", 0, 1e-4)
+    hbo: Value = parameter(LogNormal(0.11e-6, 0.2), "M", 0, 1e-4)
     hbr_ratio: Value = parameter(0.18, "", -10, 10)
-    brain: Value = parameter(1.5, "", 0, 100)
+    skin: Value = parameter(2.5, "", 0, 100)
+    brain: Value = parameter(3.0, "", 0, 100)
     variation: Value = parameter(0.3, "", 0, 2)
     rate: Value = parameter(Normal(1.1, 0.13), "Hz", 0.3, 5)
     rate_variation: Value = parameter(0.05, "", 0, 0.3)
@@ -218,7 +235,7 @@ class Pulse(Parameters):
         heights = np.array(p.harmonics) * math.sqrt(2) / math.hypot(*p.harmonics)
         lag = np.outer(delays * p.rate, orders)
         series = np.hstack([heights * np.cos(lag), heights * np.sin(lag)]) @ waves
-        od = _uniform_od(context, p.hbr_ratio, p.brain) * gains[:, None]
+        od = _uniform_od(context, p.hbr_ratio, p.skin, p.brain) * gains[:, None]
         return od[:, :, None] * series[:, None]
 
 
@@ -257,5 +274,5 @@ class ScalpResponse(Parameters):
         gains = _channel_gains(context, p.variation)
         step = p.hrf.step_response()
         sizes = np.full(len(onsets), p.hbo / step.peak(durations.max(initial=0.0)))
-        od = _uniform_od(context, p.hbr_ratio, 0.0) * gains[:, None]
+        od = _uniform_od(context, p.hbr_ratio, 1.0, 0.0) * gains[:, None]
         return od[:, :, None] * step.train(context.times, onsets, durations, sizes)

@@ -113,7 +113,7 @@ class Response(CorticalResponse):
     """
 
     hrf: Any = PeakHRF(peak=Normal(5.0, 0.5), width=Normal(5.2, 0.5))
-    amplitude: Value = parameter(LogNormal(30e-6, 0.25), *AMPLITUDE[:3])
+    amplitude: Value = parameter(LogNormal(45e-6, 0.25), *AMPLITUDE[:3])
     hbr_ratio: Value = parameter(Uniform(-0.4, -0.25), "", -2, 2)
     hbr_lag: Value = parameter(Uniform(0.5, 1.5), "s", -10, 10)
     variation: Value = parameter(0.2, "", 0, 2)

@@ -233,7 +233,9 @@ def project_activations(
     sources = []
     for condition, activation in plan:
         region, name = activation.region, _name(activation.region, forward.head)
-        if name not in paths:
+        if isinstance(region, str):
+            paths[name] = forward.region_pathlength.sel(region=name).to_numpy()
+        elif name not in paths:
             if isinstance(region, UnderChannel):
                 region = region.locate(forward)
             paths[name] = forward.project(forward.head.weights(region))

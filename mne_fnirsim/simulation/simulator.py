@@ -31,7 +31,7 @@ from .result import Simulation
 from .timing import make_timing
 
 #: The transmission, in 1/mm², of a typical 30 mm channel on Colin27.
-TYPICAL_TRANSMISSION = 4e-6
+TYPICAL_TRANSMISSION = 2e-6
 
 
 class Simulator:
