@@ -15,6 +15,7 @@ from .tissue_data import NAMED_OPTICS
 
 Optics: TypeAlias = str | pd.DataFrame | Mapping[str, Any]
 
+_COLUMNS = ["mua", "musp", "g", "n"]
 _UNITS = {"wavelength": "nm", "mua": "1/mm", "musp": "1/mm", "mus": "1/mm"}
 _RANGES = {
     "wavelength": (200, 3000),
@@ -63,13 +64,11 @@ def optical_properties(optics: Optics, wavelengths: ArrayLike) -> pd.DataFrame:
     if isinstance(optics, str):
         optics = NAMED_OPTICS[match_name(optics, NAMED_OPTICS, "optics")](nm)
     table = _tidy(optics)
-    rows = []
-    for wavelength in nm:
-        for tissue in TISSUES:
-            part = table[table.tissue == tissue]
-            if len(part):
-                rows.append((wavelength, tissue, *_interpolate(part, wavelength)))
-    return pd.DataFrame(rows, columns=["wavelength", "tissue", "mua", "musp", "g", "n"])
+    tissues = [tissue for tissue in TISSUES if tissue in set(table.tissue)]
+    values = np.stack([_interpolate(table[table.tissue == t], nm) for t in tissues], 1)
+    names = {"wavelength": nm.repeat(len(tissues)), "tissue": tissues * len(nm)}
+    columns = values.reshape(-1, len(_COLUMNS)).T
+    return pd.DataFrame(names | dict(zip(_COLUMNS, columns, strict=True)))
 
 
 def make_media(
@@ -85,7 +84,7 @@ def make_media(
     for _, part in table.groupby("wavelength", sort=True):
         # A tissue that the head lacks is never entered: any values serve.
         part = part.set_index("tissue").reindex(TISSUES).ffill().bfill()
-        mua, musp, g, index = part[["mua", "musp", "g", "n"]].to_numpy(float).T
+        mua, musp, g, index = part[_COLUMNS].to_numpy(float).T
         if np.ptp(index) > 0:
             raise ValueError(
                 "optics gives the tissues different refractive indices, and the "
@@ -112,6 +111,8 @@ def _tidy(optics: Any) -> pd.DataFrame:
     if not records:
         raise ValueError("optics is empty. Give mua and musp for each tissue.")
     table = pd.DataFrame([_tidy_row(record) for record in records])
+    if table.isna().any(axis=None):
+        raise ValueError("optics gives a wavelength for some tissues only. Give all.")
     if table.duplicated([c for c in ("tissue", "wavelength") if c in table]).any():
         raise ValueError("optics gives a tissue twice at one wavelength. Drop one row.")
     if table.mua.median() > 0.08 and table.musp.median() > 4:
@@ -143,15 +144,15 @@ def _tidy_row(record: Mapping) -> dict[str, Any]:
     return {"tissue": tissue, **row}
 
 
-def _interpolate(part: pd.DataFrame, wavelength: float) -> list[float]:
-    columns = ["mua", "musp", "g", "n"]
+def _interpolate(part: pd.DataFrame, nm: np.ndarray) -> np.ndarray:
+    """Give one tissue's values by (wavelength, column)."""
     if "wavelength" not in part:
-        return list(part[columns].iloc[0])
+        return part[_COLUMNS].to_numpy().repeat(len(nm), 0)
     part = part.sort_values("wavelength")
     low, high = part.wavelength.iloc[[0, -1]]
-    if not low - 0.5 <= wavelength <= high + 0.5:
+    if not low - 0.5 <= nm.min() <= nm.max() <= high + 0.5:
         raise ValueError(
             f"optics covers {low:g} to {high:g} nm for {part.tissue.iloc[0]}, but the "
-            f"montage has {wavelength:g} nm. Extend the table, or use optics='default'."
+            f"wavelengths are {nm.tolist()}. Extend the table, or use optics='default'."
         )
-    return [np.interp(wavelength, part.wavelength, part[name]) for name in columns]
+    return np.transpose([np.interp(nm, part.wavelength, part[c]) for c in _COLUMNS])

@@ -77,7 +77,7 @@ def _deflect(dx: Any, dy: Any, dz: Any, g: Any, u: Any, cos: Any, sin: Any) -> t
 
 
 @inlined
-def _move(f: Any, n: Any, longest: Any, forward: bool) -> None:
+def _move(f: Any, n: Any, longest: Any, forward: Any) -> None:
     """Advance every photon by one step, and scatter those that meet no face."""
     for i in range(LANES):
         one, a, b, c, d = next_random(n[R0 + i], n[R1 + i], n[R2 + i], n[R3 + i])
@@ -113,11 +113,12 @@ def _move(f: Any, n: Any, longest: Any, forward: bool) -> None:
 
         z = centred(two >> u32(16))
         cos, sin = circle(centred(two & u32(0xFFFF)))
-        if forward:
-            x, y, z = _deflect(dx, dy, dz, f[G + i], z, cos, sin)
-        else:
+        # Numba settles a test for None when it compiles.
+        if forward is None:
             side = np.sqrt(f32(1) - z * z)
             x, y = side * cos, side * sin
+        else:
+            x, y, z = _deflect(dx, dy, dz, f[G + i], z, cos, sin)
         f[DX + i] = x if scatters else dx
         f[DY + i] = y if scatters else dy
         f[DZ + i] = z if scatters else dz
@@ -184,10 +185,7 @@ def _run(
     launched = top = idle = sweeps = 0
     while idle < LANES:
         _look(f, n, planes, cells)
-        if forward:
-            _move(f, n, longest, True)
-        else:
-            _move(f, n, longest, False)
+        _move(f, n, longest, forward)
         sweeps += 1
         idle = 0
         for k in range(_score(f, n, links, track)):
@@ -275,7 +273,13 @@ def trace_photons(
         np.empty(2 * _STACK, np.uint32),
         mesh,
         start,
-        (int(element), int(n_photons), f32(index), longest, bool(cells[:, 2].any())),
+        (
+            int(element),
+            int(n_photons),
+            f32(index),
+            longest,
+            bool(cells[:, 2].any()) or None,
+        ),
         tallies,
     )
 

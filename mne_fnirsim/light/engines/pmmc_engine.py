@@ -72,15 +72,12 @@ class PmmcEngine(Engine):
             result["escaped"] / n_photons,
         )
         check_run(head, medium, beam, absorbed, escaped, n_photons)
-        # MMC numbers the scalp's triangles by element, then by face.
-        owners, corners = scalp_faces(head)
-        order = np.argsort(np.argsort(4 * owners + np.argsort(_FACES)[corners]))
         to_path = _LIGHT_SPEED / medium.index / n_photons
         # pmmc's own "fluence" is wrong in a mesh of several tissues.
         return Tally(
             absorbed / (medium.mua[head.tissues - 1] * head.volumes),
-            escaped[None, order],
-            result["escaped_time"][None, order] * to_path,
+            escaped[None],
+            result["escaped_time"][None] * to_path,
         )
 
     def run(self, head: Head, job: dict[str, Any], deadline: float) -> dict:
@@ -104,8 +101,17 @@ class PmmcEngine(Engine):
                     f"Its process ended with code {worker.returncode}, after "
                     f"'{' '.join(said[-20:])}'."
                 )
-            with np.load(folder / "result.npz") as result:
-                return dict(result)
+            with np.load(folder / "result.npz") as file:
+                result = dict(file)
+        owners, corners = scalp_faces(head)
+        if (len(result["absorbed"]), len(result["escaped"])) != (
+            len(head.elements),
+            len(owners),
+        ):
+            raise EngineError("Its result does not match the mesh.")
+        # MMC numbers the scalp's triangles by element, then by face.
+        order = np.argsort(np.argsort(4 * owners + np.argsort(_FACES)[corners]))
+        return result | {key: result[key][order] for key in ("escaped", "escaped_time")}
 
     def _wait(self, worker: subprocess.Popen, deadline: float) -> None:
         end = time.monotonic() + deadline
@@ -170,8 +176,6 @@ def check_run(
     n_photons: int,
 ) -> None:
     """Refuse a field that loses light, or that does not start under its beam."""
-    if (len(absorbed), len(escaped)) != (len(head.elements), len(head.scalp.triangles)):
-        raise EngineError("Its result does not match the mesh.")
     if not all(np.all(np.isfinite(part) & (part >= 0)) for part in (absorbed, escaped)):
         raise EngineError("Its field has negative or undefined values.")
     slack = 0.02 + 3 / np.sqrt(n_photons)

@@ -1,0 +1,89 @@
+import numba
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import integrate, stats
+
+from mne_fnirsim.light.engines import NumbaEngine, kernel, simd
+from mne_fnirsim.light.engines.base import aim_beam
+from mne_fnirsim.light.optics import Medium
+
+f32 = np.float32
+
+
+@numba.njit
+def sample(g, state, direction, out):
+    a, b, c, d = state[0], state[1], state[2], state[3]
+    for row in out:
+        bits, a, b, c, d = simd.next_random(a, b, c, d)
+        u, turn = simd.uniform(bits), simd.centred(bits & np.uint32(0xFFFF))
+        cos, sin = simd.circle(turn)
+        x, y, z = kernel._deflect(*direction, g, f32(2 * u - 1), cos, sin)
+        row[0], row[1], row[2], row[3], row[4] = u, simd.log(u), turn, cos, sin
+        row[5], row[6] = simd.mean_decay(u / f32(2)), kernel.reflectance(u, f32(1.4))
+        row[7], row[8], row[9] = x, y, z
+
+
+def draw(g=0.9, direction=(0, 0, 1)):
+    out = np.zeros((100_000, 10))
+    state = np.random.SeedSequence(0).generate_state(4)
+    sample(f32(g), state, tuple(map(f32, direction)), out)
+    return out.T
+
+
+def test_fast_arithmetic_matches_numpy():
+    u, log, turn, cos, sin, decay, *_ = draw()
+    assert stats.kstest(u, "uniform").pvalue > 0.01
+    assert abs(np.corrcoef(u[1:], u[:-1])[0, 1]) < 0.01
+    assert_allclose(log, np.log(u), atol=3e-6)
+    assert_allclose(cos + 1j * sin, np.exp(1j * np.pi * turn), atol=1e-5)
+    assert_allclose(decay, -np.expm1(-u / 2) / (u / 2), rtol=1e-5)
+
+
+def test_reflectance_follows_fresnel():
+    cos, *_, reflectance = draw()[:7]
+    inside = np.arccos(cos)
+    leaves = 1.4 * np.sin(inside) < 0.999
+    i, t = inside[leaves], np.arcsin(1.4 * np.sin(inside[leaves]))
+    both = (np.sin(i - t) / np.sin(i + t)) ** 2 + (np.tan(i - t) / np.tan(i + t)) ** 2
+    assert_allclose(reflectance[leaves], both / 2, atol=1e-4)
+    assert np.all(reflectance[1.4 * np.sin(inside) > 1.001] == 1)
+
+
+@pytest.mark.parametrize("g", [0, 0.5, 0.9])
+@pytest.mark.parametrize("direction", [(0, 0, -1), (0.6, -0.48, 0.64)])
+def test_henyey_greenstein_moments(g, direction):
+    new = draw(g, direction)[7:]
+    assert_allclose(np.linalg.norm(new, axis=0), 1, atol=1e-5)
+    assert_allclose(new.mean(1), g * np.array(direction), atol=0.007)
+    assert (1.5 * (direction @ new) ** 2 - 0.5).mean() == pytest.approx(g**2, abs=0.006)
+
+
+def trace(slab, mua, mus, index, n_photons):
+    beam = aim_beam(slab, np.array([0.4, 0.7, 0]), np.array([[30.0, 0, 0]]))
+    medium = Medium(np.full(5, mua), np.full(5, mus), np.zeros(5), index)
+    tally = NumbaEngine().trace(slab, medium, beam, n_photons, 0)
+    return mua * tally.fluence @ slab.volumes, tally
+
+
+def test_splitting_and_roulette_conserve_light(slab):
+    absorbed, tally = trace(slab, 0.02, 0.8, 1.4, 40_000)
+    assert absorbed + tally.escaped.sum() == pytest.approx(1, abs=0.01)
+
+
+def test_half_space_albedo_matches_chandrasekhar(slab):
+    """With no index step, a normal beam's albedo is 1 - H(1) sqrt(1 - a)."""
+    a = 0.9
+
+    def term(x):
+        return np.log(1 - a * x / np.tan(x))
+
+    h = np.exp(-integrate.quad(term, 0, np.pi / 2)[0] / np.pi)
+    _, tally = trace(slab, 0.1, 0.9, 1.0, 100_000)
+    assert tally.escaped.sum() == pytest.approx(1 - h * np.sqrt(1 - a), rel=0.01)
+
+
+def test_clear_tissue_follows_beer_lambert(slab):
+    _, tally = trace(slab, 0.02, 0.0, 1.0, 20_000)
+    assert tally.escaped.sum() == pytest.approx(np.exp(-0.02 * 36), rel=0.01)
+    assert tally.escaped_path.sum() / tally.escaped.sum() == pytest.approx(36, rel=1e-3)
