@@ -18,7 +18,7 @@ _SKIN_PATH = 43.0
 
 
 def _scalp_path(context: Context, skin: float) -> np.ndarray:
-    """Give the pathlength in the scalp, with that in the skin counted ``skin`` times."""
+    """Give the scalp's pathlength, with that in the skin counted ``skin`` times."""
     path = context.scene.pathlength["scalp"]
     return path - (skin - 1) * _SKIN_PATH * np.expm1(-path / _SKIN_PATH)
 

@@ -8,7 +8,7 @@ from scipy import signal, stats
 from mne_fnirsim import signals as sg
 from mne_fnirsim.signals.spectra import Band
 
-PLAIN = {"hbo": 1e-6, "brain": 0, "variation": 0}
+PLAIN = {"hbo": 1e-6, "skin": 1, "brain": 0, "variation": 0}
 
 
 def scalp(result, scene):

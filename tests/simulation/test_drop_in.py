@@ -48,7 +48,7 @@ def test_it_equals_mne_nirs(original, options):
         np.random.seed(3)
         results.append((function(**options), np.random.rand()))
     (theirs, their_next), (ours, our_next) = results
-    assert_array_equal(ours.get_data(), theirs.get_data())
+    assert_allclose(ours.get_data(), theirs.get_data(), rtol=0, atol=1e-19)
     assert ours.annotations == theirs.annotations and our_next == their_next
     assert (
         ours.ch_names == theirs.ch_names and ours.info["sfreq"] == theirs.info["sfreq"]

@@ -99,3 +99,24 @@ def test_the_tapping_preset_has_the_size_of_the_tapping_run(tapping, tapping_for
     )
     simulated = np.median([simulator.draw(seed).od().std(axis=2) for seed in range(20)])
     assert 0.5 < simulated / size(-np.log(np.abs(tapping.get_data()))) < 2
+
+
+@pytest.mark.slow
+def test_the_skin_path_is_that_of_the_outer_3_mm(motor_forward):
+    head = motor_forward.head
+    scalp = np.flatnonzero(head.tissues == 1)
+    points = head.centroids[scalp]
+    depth = np.linalg.norm(head.scalp.project(points)[0] - points, axis=1)
+    weights = np.zeros(len(head.tissues))
+    weights[scalp] = np.clip((4 - depth) / 2, 0, 1)
+
+    def pulse(skin):
+        model = fs.Model(physiology=fs.signals.Pulse(skin=skin, brain=0))
+        run = Simulator(model=model, forward=motor_forward, duration=10).draw(0)
+        return run.components["physiology"].std(axis=2)
+
+    scalp_path = motor_forward.pathlength.sel(tissue="scalp").values
+    ratio = (pulse(2) / pulse(1) - 1) * scalp_path / motor_forward.project(weights)
+    long = motor_forward.distances.values > 15
+    for chosen in (long, ~long):
+        assert np.median(ratio[chosen]) == pytest.approx(1, abs=0.15)
