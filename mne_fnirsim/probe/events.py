@@ -89,9 +89,15 @@ def read_rows(events: Any) -> pd.DataFrame:
         )
     names = pd.Series([clean_text(cell) for cell in cells], dtype=object)
     table = pd.DataFrame(
-        {"onset": onset.round(6), "duration": duration.round(6), "trial_type": names}
+        {"onset": _to_us(onset), "duration": _to_us(duration), "trial_type": names}
     )
     return table[~skip].sort_values(["onset", "trial_type"], ignore_index=True)
+
+
+def _to_us(seconds: np.ndarray) -> np.ndarray:
+    """Round to microseconds as ``timedelta`` does, and so MNE's annotations."""
+    fraction, whole = np.modf(seconds)
+    return (whole * 1e6 + np.round(fraction * 1e6)) / 1e6
 
 
 def _as_table(events: Any) -> tuple[pd.DataFrame, str]:

@@ -74,6 +74,13 @@ def ten_five(name: str) -> np.ndarray:
     return positions[match_name(name, positions, "10-5 position")].copy()
 
 
+def nearest_ten_five(point: np.ndarray) -> str:
+    """Name the 10-5 position nearest to a point in MNI."""
+    positions = _ten_five()
+    misses = np.linalg.norm(np.array(list(positions.values())) - point, axis=1)
+    return list(positions)[misses.argmin()]
+
+
 def orientation_matrix(code: str) -> np.ndarray:
     """Give the matrix that takes row vectors with axes such as ``"LIA"`` to RAS."""
     letters = code.strip().upper() if isinstance(code, str) else ""

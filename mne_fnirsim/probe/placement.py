@@ -87,7 +87,7 @@ def place(probe: Probe, head: Head, oriented: bool) -> Placed:
     if oriented:
         if gap is not None:
             _warn("Ignoring the template's landmarks, which its optodes do not fit.")
-        return _by_shape(probe, head), "orientation"
+        return _by_shape(probe, head, colin), "orientation"
     cause = (
         "are in a frame of their own, with no landmarks: neither MNI nor MNE's head "
         "frame fits the scalp"
@@ -131,9 +131,13 @@ def _standard_frame(probe: Probe, colin: Head, oriented: bool) -> Placed | None:
         own = np.array([marks[name] for name in FIDUCIALS])
         claimed = "head frame"
         frames[claimed] = fit_rigid(own, np.array(list(FSAVERAGE.values())), points)
+    elif marks and _agree(marks, colin.landmarks):
+        if _gap(colin.scalp, points) >= ON_SCALP:
+            return None
+        claimed = "MNI"
+        logger.info("By its landmarks and its fit to the scalp, the probe is in MNI.")
     elif marks:
-        fits = _agree(marks, colin.landmarks) and _gap(colin.scalp, points) < ON_SCALP
-        return (points, "MNI") if fits else None
+        return None
     found = {name: _gap(colin.scalp, mni) for name, mni in frames.items()}
     best, other = sorted(found, key=lambda name: found[name] - 2 * (name == claimed))
     if found[best] >= ON_SCALP:
@@ -258,12 +262,27 @@ def _check_handedness(probe: Probe, own: np.ndarray, standard: np.ndarray) -> No
     )
 
 
-def _by_shape(probe: Probe, head: Head) -> np.ndarray:
+def _by_shape(probe: Probe, head: Head, colin: Head) -> np.ndarray:
     """Find where a probe of known orientation and unknown origin fits the scalp."""
-    tries = [
-        icp(head.scalp, p, TETHER) for p in search_shift(head.scalp, probe.positions)
-    ]
-    misfits = [gaps(head.scalp, points).mean() for points in tries]
+    tries: list[np.ndarray] = []
+    misfits = []
+    # Colin27 has RAS axes and an adult's size; another head may have neither.
+    mapped = (
+        head.frame == "mni" or head.mni_affine is not None or len(head.landmarks) > 2
+    )
+    if mapped:
+        corners = np.eye(4, 3)
+        upright = fit_rigid(corners, head.from_mni(corners), probe.positions)
+    else:
+        logger.info("The head has no landmarks: its axes are taken to be RAS.")
+        upright = probe.positions
+    for start in search_shift(head.scalp, upright):
+        tries.append(icp(head.scalp, start, TETHER))
+        misfits.append(gaps(head.scalp, tries[-1]).mean())
+    if mapped and head.digest != colin.digest:
+        mni = icp(colin.scalp, search_shift(colin.scalp, probe.positions)[0], TETHER)
+        if (misfit := gaps(colin.scalp, mni).mean()) < min(misfits):
+            tries, misfits = [icp(head.scalp, head.from_mni(mni), TETHER)], [misfit]
     best = tries[int(np.argmin(misfits))]
     rivalled = any(
         misfit < 1.3 * min(misfits) and _shift(points, best) > 20

@@ -14,7 +14,7 @@ from ..utils.files import PathLike
 from ..utils.log import Verbose, log_level, logger
 from .anchors import anchor_solid, check_anchors, read_anchors, wrap_flat
 from .fitting import FAR, gaps, springs
-from .frames import head_to_mni, to_head
+from .frames import head_to_mni, nearest_ten_five, to_head
 from .layout import Probe, listed, pair_distances
 from .placement import BAD_FIT, ON_SCALP, is_flat, place, reorient
 from .readers import read_template
@@ -211,6 +211,12 @@ def register(
         registration = Registration(head, probe, scale, method, fitted, points)
         _check_springs(registration)
         logger.info(f"Registered {', '.join(registration._summary().values())}.")
+        if method in ("landmarks", "orientation", "anchors") and head.frame == "mni":
+            places = [
+                f"{label} near {nearest_ten_five(point)}"
+                for label, point in zip(probe.labels, points, strict=True)
+            ]
+            logger.info(f"To check: {', '.join(places[:: len(places) // 4 + 1])}.")
     return registration
 
 
@@ -223,7 +229,7 @@ def _check_rigid_fit(probe: Probe, gap: np.ndarray, method: str) -> None:
     )
     if typical >= BAD_FIT:
         raise ValueError(message)
-    if typical >= ON_SCALP:
+    if max(typical, gap.mean()) >= ON_SCALP:
         warnings.warn(message, RuntimeWarning, stacklevel=3)
     elif gap.max() > 20:
         warnings.warn(

@@ -40,6 +40,11 @@ def column_name(name: object) -> str:
     return re.sub(r"[\s_-]+", "_", text)
 
 
+def _is_error(cell: str) -> bool:
+    """Tell a spreadsheet's ``#N/A`` or ``#DIV/0!`` from the start of a comment."""
+    return bool(re.fullmatch(r"#[A-Z/0]+[!?]?|#{4,}", cell))
+
+
 def _decode(path: Path) -> str:
     data = path.read_bytes()
     encoding = next((name for bom, name in _BOMS if data.startswith(bom)), "utf-8-sig")
@@ -78,7 +83,7 @@ def read_table(path: Path, required: Iterable[str]) -> pd.DataFrame:
     cells = {}
     for line, row in rows:
         row = [clean_text(cell) for cell in row]
-        if not any(row) or row[0].startswith("#"):
+        if not any(row) or (row[0].startswith("#") and not _is_error(row[0])):
             continue
         if [column_name(cell) for cell in row] == header:  # files joined end to end
             continue

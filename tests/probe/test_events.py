@@ -45,6 +45,7 @@ def test_files_as_people_save_them(tmp_path, text, encoding):
         ("onset;duration\n1.234,5;2\n", "row 2: onset is '1.234,5'"),
         ("onset;duration\n999.5;2\n1,234;2\n", "one decimal mark"),
         ("onset;duration\n0:30;2\n", "in seconds"),
+        ("onset;duration\n# note\n#REF!;2\n", "row 3: onset is '#REF!'"),
         ("onset;duration\n3;-2\n", "not negative"),
         ("onset;length\n3;2\n", "no column 'duration'"),
         ("onset;Onset;duration\n3;2;1\n", "two columns"),

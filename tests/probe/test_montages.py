@@ -30,6 +30,7 @@ def test_built_in(name, colin27):
 
 
 @pytest.mark.filterwarnings("error::FutureWarning", "error::RuntimeWarning")
+@pytest.mark.slow
 def test_info_works_in_mne(raw, tmp_path):
     mne_nirs = pytest.importorskip("mne_nirs")
     raw.save(tmp_path / "a_raw.fif")

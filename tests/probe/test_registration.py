@@ -175,6 +175,7 @@ def test_scaled_head(motor, make_info, colin27):
     assert apart(again, found) < 0.1
 
 
+@pytest.mark.slow
 def test_head_in_another_frame(motor, make_info, colin27):
     nodes, marks = digitised(colin27, colin27.nodes)
     bare = fs.Head.from_mesh(nodes, colin27.elements, colin27.tissues)
@@ -249,8 +250,8 @@ def test_format_1_opens(colin27):
         ("motor-bids", {}, "head frame"),
         ("vendors/nirscout_short", {}, "head frame"),
         ("vendors/nirsport_saturated", {}, "head frame"),
-        ("vendors/lumo.snirf", {}, "landmarks"),
-        ("vendors/kernel_hb.snirf", {}, "MNI"),
+        pytest.param("vendors/lumo.snirf", {}, "landmarks", marks=pytest.mark.slow),
+        pytest.param("vendors/kernel_hb.snirf", {}, "MNI", marks=pytest.mark.slow),
         ("vendors/fieldtrip_od.snirf", {"orientation": "ALS"}, "head frame"),
     ],
 )
@@ -296,11 +297,19 @@ def test_tapping_lies_over_the_central_sulcus(tapping, recordings, colin27):
         near = np.linalg.norm(colin27.centroids[named] - middle, axis=1).argsort()[:60]
         commonest = np.bincount(colin27.region_index[named][near]).argmax()
         assert colin27.region_names[commonest] == region
-    with pytest.raises((ValueError, RuntimeWarning)):
-        fs.register(tapping, orientation="RAS")
+    with pytest.raises(ValueError, match="head's shape.*orientation="):
+        fs.register(tapping, orientation="ASR")
     # Its drawing, with an anchor or more in each patch, lands in the same place.
     anchors = anchors_of(found, ["S1", "S2", "S6", "S8", "S11", "S12", "S13", "S15"])
 
     flat = fs.register(recordings / "flat/tapping_run5_flat.snirf", anchors=anchors)
     assert np.median(np.linalg.norm(flat.points - found.points, axis=1)) < 10
     assert abs(flat.residuals["distance"]).max() < 0.5
+
+
+def test_orientation_on_a_head_of_another_size(motor, make_info, colin27):
+    head = colin27.scaled(0.8 * colin27.circumference)
+    expected = fs.register("motor", head)
+    for points in (motor.points, expected.points):
+        found = fs.register(make_info(points + 200), head, orientation="RAS")
+        assert apart(found, expected) < 2

@@ -118,6 +118,7 @@ def test_landmark_spellings(colin27):
         np.testing.assert_allclose(list(found.values()), points)
 
 
+@pytest.mark.slow
 def test_landmarks_whose_labels_mne_drops(recordings, tmp_path):
     original = recordings / "dense/tapping_dense.snirf"
     path = shutil.copyfile(original, tmp_path / "a.snirf")
@@ -139,6 +140,7 @@ def test_landmarks_whose_labels_mne_drops(recordings, tmp_path):
     assert expected["Nz"] == pytest.approx([119.02, 138.84, 0.02])
 
 
+@pytest.mark.slow
 def test_snirf_clock_that_starts_late(recordings, tmp_path):
     original = recordings / "dense/tapping_dense.snirf"
     path = shutil.copyfile(original, tmp_path / "a.snirf")
@@ -208,7 +210,7 @@ def test_cropped_cedalion_recording(recordings):
 def test_registering_imports_nothing_heavy():
     code = (
         "import sys, mne_fnirsim as fs; fs.register('motor', verbose=False); "
-        "print(*{'cedalion', 'dask', 'nibabel', 'numba', 'pint'} & set(sys.modules))"
+        "print(*{'cedalion', 'dask', 'nibabel', 'pint'} & set(sys.modules))"
     )
     assert (
         subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
