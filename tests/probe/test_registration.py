@@ -245,14 +245,24 @@ def test_format_1_opens(colin27):
     ("name", "options", "method"),
     [
         ("surgical/cutting.snirf", {}, "MNI"),
-        ("surgical/cutting_as_published.snirf", {"unit": "cm"}, "MNI"),
+        pytest.param(
+            "surgical/cutting_as_published.snirf",
+            {"unit": "cm"},
+            "MNI",
+            marks=pytest.mark.slow,
+        ),
         ("dense/tapping_dense.snirf", {}, "landmarks"),
         ("motor-bids", {}, "head frame"),
         ("vendors/nirscout_short", {}, "head frame"),
         ("vendors/nirsport_saturated", {}, "head frame"),
         pytest.param("vendors/lumo.snirf", {}, "landmarks", marks=pytest.mark.slow),
         pytest.param("vendors/kernel_hb.snirf", {}, "MNI", marks=pytest.mark.slow),
-        ("vendors/fieldtrip_od.snirf", {"orientation": "ALS"}, "head frame"),
+        pytest.param(
+            "vendors/fieldtrip_od.snirf",
+            {"orientation": "ALS"},
+            "head frame",
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_real_recordings(recordings, name, options, method):
@@ -269,11 +279,17 @@ def test_real_recordings(recordings, name, options, method):
     ("name", "message"),
     [
         ("tapping/run1.snirf", "orientation=.*anchors="),
-        ("vendors/fieldtrip_od.snirf", "orientation=.*anchors="),
+        pytest.param(
+            "vendors/fieldtrip_od.snirf",
+            "orientation=.*anchors=",
+            marks=pytest.mark.slow,
+        ),
         ("surgical/cutting_as_published.snirf", "unit='cm'"),
         ("flat/wrong_unit_negative_values.snirf", "unit='cm'"),
         ("flat/snirf_sample.snirf", "flat.*anchors="),
-        ("flat/tapping_run5_flat.snirf", "flat.*anchors="),
+        pytest.param(
+            "flat/tapping_run5_flat.snirf", "flat.*anchors=", marks=pytest.mark.slow
+        ),
         ("vendors/boxy.txt", "no optode positions"),
     ],
 )
@@ -307,6 +323,7 @@ def test_tapping_lies_over_the_central_sulcus(tapping, recordings, colin27):
     assert abs(flat.residuals["distance"]).max() < 0.5
 
 
+@pytest.mark.slow
 def test_orientation_on_a_head_of_another_size(motor, make_info, colin27):
     head = colin27.scaled(0.8 * colin27.circumference)
     expected = fs.register("motor", head)
