@@ -8,11 +8,11 @@ from typing import Any
 import mne
 import numpy as np
 
-from ..anatomy import TISSUES, load_head
+from ..anatomy import load_head
 from ..light import Forward, extinction, make_forward, read_forward
 from ..probe import Template, read_template
-from ..signals import InstrumentNoise, Model, PaperPhysiology, ScalpResponse, Trials
-from ..signals.context import Events, Scene
+from ..signals import InstrumentNoise, Model, ScalpResponse, Trials
+from ..signals.context import Events
 from ..signals.mixing import RandomState, Run, as_seed, run_model, stream
 from ..signals.model import as_model
 from ..signals.response import CorticalResponse
@@ -28,10 +28,8 @@ from .activations import (
 )
 from .background import load_background, read_background
 from .result import Simulation
+from .scene import make_scene
 from .timing import make_timing
-
-#: The transmission, in 1/mm², of a typical 30 mm channel on Colin27.
-TYPICAL_TRANSMISSION = 2e-6
 
 
 class Simulator:
@@ -129,21 +127,8 @@ class Simulator:
             if self._background is not None:
                 theirs = self._background.baseline
                 baseline = np.where(np.isnan(theirs), baseline, theirs)
-            self._baseline, light = _light(baseline, forward)
-            total = forward.pathlength.to_numpy()
-            self.scene = Scene(
-                channels=template.probe.channels,
-                wavelengths=np.array(template.probe.wavelengths),
-                pairs=template.probe.pairs,
-                distances=self.template.probe.distances,
-                extinction=absorption,
-                pathlength={t: total[..., i].copy() for i, t in enumerate(TISSUES)},
-                regions=regions,
-                region_pathlength=paths,
-                light=light,
-                measured=np.isfinite(baseline),
-                dark=forward.dark.to_numpy(),
-                patches=_patches(forward, self.model),
+            self.scene, self._baseline = make_scene(
+                forward, self.template.probe, self.model, regions, paths, baseline
             )
 
     def _output(
@@ -321,38 +306,3 @@ def _scale(template: Template, forward: Forward) -> float:
     if abs(math.log(ratio / scale)) < abs(math.log(ratio)):
         return scale
     return 1.0
-
-
-def _light(baseline: np.ndarray, forward: Forward) -> tuple[np.ndarray, np.ndarray]:
-    """Fill the gaps in a template's intensities, and put them on the model's scale."""
-    light = forward.transmission.to_numpy() / TYPICAL_TRANSMISSION
-    light = np.maximum(light, 1e-6)
-    known = np.isfinite(baseline)
-    if not known.any():
-        return light, light
-    # Devices dim their short channels, so those do not tell the unit.
-    distances = forward.distances.to_numpy()[:, None]
-    usual = known & (distances > 20) & (distances < 45)
-    unit = np.median((baseline / light)[usual if usual.any() else known])
-    baseline = np.where(known, baseline, unit * light)
-    return baseline, baseline / unit
-
-
-def _patches(
-    forward: Forward, model: Model
-) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-    """Give each channel's share of pathlength in the cells of scalp and cortex."""
-    if isinstance(model.physiology, PaperPhysiology | None):
-        return {}
-    patches = {}
-    for tissue in ("scalp", "gray"):
-        centers, paths = forward.patches(tissue)
-        shares = paths.sum(axis=1)
-        totals = shares.sum(axis=1, keepdims=True)
-        keep = (shares > 1e-3 * totals).any(axis=0)
-        shares = shares[:, keep]
-        patches[tissue] = (
-            centers[keep],
-            shares / (shares.sum(1, keepdims=True) + 1e-300),
-        )
-    return patches

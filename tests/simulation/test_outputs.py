@@ -9,6 +9,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fnirsim as fs
+from mne_fnirsim.signals.mixing import COMPONENTS, Run
+from mne_fnirsim.simulation.simulator import output_template
+from mne_fnirsim.simulation.timing import as_arrays
 
 
 @pytest.fixture(scope="module")
@@ -191,3 +194,17 @@ def test_cedalion_recovers_the_activation(motor_forward, in_scratch):
     best = simulation.parameters["response.Tapping/Left.Precentral_R.channel"]
     hbo, hbr = betas.sel(channel=best.replace("_", ""), chromo=["HbO", "HbR"]).values
     assert hbo == pytest.approx(2, rel=0.35) and hbr < -0.2
+
+
+def test_another_simulator_can_return_a_simulation(check_adds_up, tmp_path):
+    template = output_template(fs.probe.read_template("visual"), sfreq=5, n_times=50)
+    shape = len(template.probe.channels), 2, 50
+    components = {name: np.zeros(shape) for name in COMPONENTS}
+    components["noise"] += np.random.default_rng(0).normal(0, 0.01, shape)
+    events = as_arrays(template.read_events({"onset": [1], "duration": [2]}))
+    run = Run(np.ones(shape[:2]), components, (), np.zeros((0, 2, 50)), events)
+    simulation = fs.Simulation(template, run, method="white noise")
+    read = fs.read_simulation(simulation.save(tmp_path / "a.h5"))
+    check_adds_up(read)
+    assert read.model is None and "white noise" in read.description
+    assert mne.io.read_raw_snirf(read.to_snirf(tmp_path / "a.snirf")).n_times == 50

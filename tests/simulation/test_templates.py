@@ -178,7 +178,7 @@ def test_a_flawed_background(motor, motor_forward, check_adds_up):
         ("surgical/cutting_as_published.snirf", {"unit": "cm"}),
         ("vendors/aurora_folder", {}),
         ("vendors/nirsport_saturated", {}),
-        ("vendors/fieldtrip_od.snirf", {}),
+        ("vendors/fieldtrip_od.snirf", {"orientation": "ALS"}),
     ],
 )
 def test_real_files_as_template_and_background(

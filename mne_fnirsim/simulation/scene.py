@@ -1,0 +1,74 @@
+"""From a forward model to the plain arrays that a model's parts work with."""
+
+import numpy as np
+
+from ..anatomy import TISSUES
+from ..light import Forward, extinction
+from ..probe import Probe
+from ..signals import Model, PaperPhysiology, Scene
+
+#: The transmission, in 1/mm², of a typical 30 mm channel on Colin27.
+TYPICAL_TRANSMISSION = 2e-6
+
+
+def make_scene(
+    forward: Forward,
+    probe: Probe,
+    model: Model,
+    regions: tuple[str, ...],
+    region_pathlength: np.ndarray,
+    measured: np.ndarray,
+) -> tuple[Scene, np.ndarray]:
+    """Give the scene and the baseline intensity, which is ``measured`` unless NaN."""
+    baseline, light = _light(measured, forward)
+    paths = forward.pathlength.to_numpy()
+    scene = Scene(
+        channels=probe.channels,
+        wavelengths=np.array(probe.wavelengths),
+        pairs=probe.pairs,
+        distances=probe.distances,
+        extinction=extinction(probe.wavelengths, model.extinction),
+        pathlength={name: paths[..., i].copy() for i, name in enumerate(TISSUES)},
+        regions=regions,
+        region_pathlength=region_pathlength,
+        light=light,
+        measured=np.isfinite(measured),
+        dark=forward.dark.to_numpy(),
+        patches=_patches(forward, model),
+    )
+    return scene, baseline
+
+
+def _light(baseline: np.ndarray, forward: Forward) -> tuple[np.ndarray, np.ndarray]:
+    """Fill the gaps in a template's intensities, and put them on the model's scale."""
+    light = forward.transmission.to_numpy() / TYPICAL_TRANSMISSION
+    light = np.maximum(light, 1e-6)
+    known = np.isfinite(baseline)
+    if not known.any():
+        return light, light
+    # Devices dim their short channels, so those do not tell the unit.
+    distances = forward.distances.to_numpy()[:, None]
+    usual = known & (distances > 20) & (distances < 45)
+    unit = np.median((baseline / light)[usual if usual.any() else known])
+    baseline = np.where(known, baseline, unit * light)
+    return baseline, baseline / unit
+
+
+def _patches(
+    forward: Forward, model: Model
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+    """Give each channel's share of pathlength in the cells of scalp and cortex."""
+    if isinstance(model.physiology, PaperPhysiology | None):
+        return {}
+    patches = {}
+    for tissue in ("scalp", "gray"):
+        centers, paths = forward.patches(tissue)
+        shares = paths.sum(axis=1)
+        totals = shares.sum(axis=1, keepdims=True)
+        keep = (shares > 1e-3 * totals).any(axis=0)
+        shares = shares[:, keep]
+        patches[tissue] = (
+            centers[keep],
+            shares / (shares.sum(1, keepdims=True) + 1e-300),
+        )
+    return patches
