@@ -1,0 +1,135 @@
+"""What each verb does. Each returns the summary to print."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import mne_fnirsim as fs
+
+from ..probe import Template, read_template
+from ..signals.model import as_model
+from ..simulation.activations import check_activations
+from ..simulation.timing import make_timing
+from ..utils.checks import check_number
+from ..utils.files import atomic_path, check_target
+
+
+def simulate(options: Namespace) -> str:
+    """Simulate one recording, and write it."""
+    path = _output(options, ".snirf", ".fif", ".fif.gz", ".h5")
+    template = read_template(options.recording)
+    simulation = fs.simulate(template, **_simulation(options, template))
+    if path.suffix == ".snirf":
+        simulation.to_snirf(path, overwrite=options.overwrite)
+    elif path.suffix == ".h5":
+        simulation.save(path, overwrite=options.overwrite)
+    else:
+        with atomic_path(path, overwrite=options.overwrite) as temp:
+            # MNE would warn of any name that does not end in raw.fif.
+            raw = simulation.to_raw(truth_channels=True)
+            raw.save(temp, fmt="double", verbose="error")
+    return f"{simulation!r}\n{simulation.description}.\nWrote {path}."
+
+
+def dataset(options: Namespace) -> str:
+    """Simulate labelled trials into a Zarr store."""
+    template = read_template(options.recording)
+    arguments = _simulation(options, template)
+    data = fs.simulate_dataset(template, options.n, path=options.output, **arguments)
+    sizes = ", ".join(f"{name} {size}" for name, size in data.sizes.items())
+    return f"Wrote {options.output}: {sizes}."
+
+
+def calibrate(options: Namespace) -> str:
+    """Fit a model to one recording, or pool the models of several."""
+    path = _output(options, ".json")
+    templates = [read_template(recording) for recording in options.recording]
+    models = [fs.calibrate(t, forward=_forward(options, t)) for t in templates]
+    model = models[0] if len(models) == 1 else fs.pool_models(models)
+    model.save(path, overwrite=options.overwrite)
+    return f"{model}\nWrote {path}."
+
+
+def compare(options: Namespace) -> str:
+    """Compare two recordings, and write the report."""
+    path = options.output and _output(options, ".html")
+    comparison = fs.compare(options.real, options.simulated)
+    if path is None:
+        return str(comparison)
+    comparison.save(path, overwrite=options.overwrite)
+    return f"{comparison}\nWrote {path}."
+
+
+def _output(options: Namespace, *endings: str) -> Path:
+    if not options.output.name.endswith(endings):
+        raise ValueError(f"--output must end in {' or '.join(endings)}.")
+    return check_target(options.output, options.overwrite)
+
+
+def _simulation(options: Namespace, template: Template) -> dict[str, Any]:
+    model = as_model(options.model)
+    timing = {key: getattr(options, key) for key in ("events", "duration", "sfreq")}
+    activations: Any = None if options.rest else "auto"
+    if options.region:
+        conditions = make_timing(template, trials=model.trials, **timing).conditions
+        activations = _activations(options, conditions)
+    elif options.amplitude is not None:
+        raise ValueError("--amplitude needs --region, to say where it holds.")
+    light = _placement(options) | {"forward": options.forward}
+    if options.head is not None:
+        if options.region:
+            head = fs.load_head(options.head)
+            check_activations(activations, conditions, head, template.probe)
+        light = {"forward": _forward(options, template), "n_jobs": options.jobs}
+    chosen = {"activations": activations, "model": model, "rng": options.seed}
+    return chosen | timing | light | {"background": options.background}
+
+
+def _activations(options: Namespace, conditions: list[str]) -> dict[str, list]:
+    amplitude = options.amplitude
+    if amplitude is not None:
+        amplitude = 1e-6 * check_number(amplitude, "--amplitude", low=-1e3, high=1e3)
+    activations: dict[str, list] = {}
+    for text in options.region:
+        condition, _, regions = text.rpartition("=")
+        if not (condition or conditions):
+            raise ValueError("The recording has no events to respond to. Add --events.")
+        for name in [condition] if condition else conditions:
+            activations.setdefault(name, []).extend(
+                fs.Activation(region.strip(), amplitude)
+                for region in regions.split(",")
+            )
+    return activations
+
+
+def _placement(options: Namespace) -> dict[str, Any]:
+    anchors = {}
+    for text in options.anchor or []:
+        optode, _, place = text.partition("=")
+        try:
+            anchors[optode] = (
+                [float(x) for x in place.split(",")] if "," in place else place
+            )
+        except ValueError:
+            place = ""
+        if not (optode and place):
+            raise ValueError(f"--anchor is like S1=C3 or S1=-65,-12,64, not {text!r}.")
+    return {
+        "unit": options.unit,
+        "orientation": options.orientation,
+        "anchors": anchors or None,
+        "engine": options.engine,
+        "n_jobs": options.jobs,
+    }
+
+
+def _forward(options: Namespace, template: Template) -> "fs.Forward":
+    if options.forward is None:
+        arguments = _placement(options) | {"n_jobs": options.jobs or -1}
+        return fs.make_forward(template, head=options.head or "colin27", **arguments)
+    if options.head or options.unit or options.orientation or options.anchor:
+        raise ValueError(
+            "--forward has its head and optodes already. Leave out --head, --unit, "
+            "--orientation and --anchor."
+        )
+    return fs.read_forward(options.forward)
