@@ -1,4 +1,4 @@
-from . import anatomy, light, probe, signals, simulation
+from . import anatomy, light, probe, signals, simulation, validation, viz
 from .anatomy import GaussianPatch, Head, Sphere, load_head
 from .light import Forward, make_forward, read_forward
 from .probe import Registration, make_montage, register
@@ -12,31 +12,66 @@ from .simulation import (
     simulate_nirs_raw,
     simulate_raw,
 )
+from .simulation.datasets import (
+    iter_batches,
+    read_dataset,
+    simulate_dataset,
+    simulate_study,
+    to_epochs,
+)
+from .validation import Comparison, Scores, calibrate, compare, pool_models, score
+from .viz import (
+    plot_model,
+    plot_regions,
+    plot_registration,
+    plot_sensitivity,
+    plot_simulation,
+    region_coverage,
+)
 
 __version__: str
 __all__ = [
     "Activation",
+    "Comparison",
     "Forward",
     "GaussianPatch",
     "Head",
     "Model",
     "Registration",
+    "Scores",
     "Simulation",
     "Sphere",
     "UnderChannel",
     "anatomy",
+    "calibrate",
+    "compare",
+    "iter_batches",
     "light",
     "load_head",
     "make_forward",
     "make_montage",
+    "plot_model",
+    "plot_regions",
+    "plot_registration",
+    "plot_sensitivity",
+    "plot_simulation",
+    "pool_models",
     "probe",
+    "read_dataset",
     "read_forward",
     "read_model",
     "read_simulation",
+    "region_coverage",
     "register",
+    "score",
     "signals",
     "simulate",
+    "simulate_dataset",
     "simulate_nirs_raw",
     "simulate_raw",
+    "simulate_study",
     "simulation",
+    "to_epochs",
+    "validation",
+    "viz",
 ]
