@@ -1,10 +1,11 @@
 """One run of a model on a montage: arrays in, arrays out."""
 
-import zlib
+import hashlib
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISpawnableSeedSequence
 
 from ..utils.checks import check_count
 from .context import Artifacts, Context, Events, Scene, Source
@@ -34,12 +35,28 @@ def as_seed(rng: Any) -> np.random.SeedSequence:
     return np.random.SeedSequence(int(rng))
 
 
+class _NamedSeed(ISpawnableSeedSequence):
+    """A seed hashed from a parent and a name, far faster than a SeedSequence."""
+
+    def __init__(self, key: bytes) -> None:
+        self.key, self.n_children = key, 0
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
+        word = np.dtype(dtype).newbyteorder("<")
+        digest = hashlib.shake_128(self.key).digest(n_words * word.itemsize)
+        return np.frombuffer(digest, word).astype(dtype)
+
+    def spawn(self, n_children: int) -> list[Any]:
+        first, self.n_children = self.n_children, self.n_children + n_children
+        return [
+            _NamedSeed(b"%b#%d" % (self.key, i)) for i in range(first, self.n_children)
+        ]
+
+
 def stream(seed: np.random.SeedSequence, name: str) -> np.random.Generator:
     """Give the stream of a seed that has this name, whichever others are used."""
-    key = (*seed.spawn_key, zlib.crc32(name.encode()))
-    return np.random.Generator(
-        np.random.SFC64(np.random.SeedSequence(seed.entropy, spawn_key=key))
-    )
+    named: Any = _NamedSeed(np.asarray(seed.pool, "<u4").tobytes() + name.encode())
+    return np.random.Generator(np.random.SFC64(named))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,8 +91,10 @@ class Run:
 
     def od(self, components: tuple[str, ...] = COMPONENTS) -> np.ndarray:
         """Add up components, to -ln(I / I₀)."""
-        total = np.zeros(self.components["evoked"].shape)
-        for name in components:
+        if not components:
+            return np.zeros(self.components["evoked"].shape)
+        total = self.components[components[0]].copy()
+        for name in components[1:]:
             total += self.components[name]
         return total
 
