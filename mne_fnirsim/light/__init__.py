@@ -2,10 +2,11 @@
 
 from .cache import cache_folder
 from .engines import EngineError
-from .forward import Forward, read_forward
+from .forward import Forward
 from .haemoglobin import extinction
 from .make import make_forward
 from .optics import optical_properties
+from .storage import read_forward
 
 __all__ = [
     "EngineError",

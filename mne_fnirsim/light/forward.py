@@ -1,27 +1,28 @@
 """`Forward`: each channel's pathlength in every element of a head."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import h5py
 import numpy as np
 import pandas as pd
-import xarray as xr
 from numpy.typing import ArrayLike
 
 from ..anatomy import TISSUES, Head
-from ..anatomy.storage import read_head, write_head
 from ..probe import Probe, Registration
-from ..probe.storage import read_registration, write_registration
 from ..utils.checks import check_number, match_name
 from ..utils.display import html_table
-from ..utils.files import PathLike, read_hdf5, write_hdf5
-from .fields import NO_LIGHT, Fields
+from ..utils.files import PathLike
+from .arrays import ForwardArrays
+from .fields import Fields
 
-_FORMAT_VERSION = 1
+if TYPE_CHECKING:
+    import xarray as xr
+
 _MAX_JACOBIAN_BYTES = 4e9
 
 
@@ -52,7 +53,6 @@ class Forward:
     engine: str
     scattering: str
     _fields: Fields
-    _patches: dict = field(default_factory=dict, init=False)
 
     @property
     def head(self) -> Head:
@@ -64,48 +64,45 @@ class Forward:
         """The wavelengths in nm."""
         return tuple(map(float, self.optics.wavelength.unique()))
 
+    @cached_property
+    def arrays(self) -> ForwardArrays:
+        """The attributes that are DataArrays, as plain read-only arrays."""
+        placed = self.registration
+        distances = dict(zip(placed.probe.channels, placed.distances, strict=True))
+        chosen = np.array([distances[channel] for channel in self.channels])
+        return ForwardArrays(self.head, self._fields, chosen)
+
     @property
     def distances(self) -> xr.DataArray:
         """Source-detector distance on the head, by channel, in mm."""
-        known = self.registration.probe.channels
-        distances = dict(
-            zip(known, np.asarray(self.registration.distances), strict=True)
-        )
-        return xr.DataArray(
-            [distances[channel] for channel in self.channels],
-            {"channel": list(self.channels)},
-            name="distance",
-            attrs={"units": "mm"},
-        )
+        return self._label(self.arrays.distances, "distance", "mm")
 
-    @cached_property
+    @property
     def pathlength(self) -> xr.DataArray:
         """Mean pathlength by (channel, wavelength, tissue), in mm."""
-        sums = self._sum_by(self.head.tissues.astype(int) - 1, len(TISSUES))
-        return self._label(sums, "pathlength", "mm", tissue=list(TISSUES))
+        values = self.arrays.pathlength
+        return self._label(values, "pathlength", "mm", tissue=list(TISSUES))
 
-    @cached_property
+    @property
     def region_pathlength(self) -> xr.DataArray:
         """Mean pathlength in gray matter by (channel, wavelength, region), in mm."""
-        names = list(self.head.region_names)
-        sums = self._sum_by(self.head.region_index, len(names))
-        return self._label(sums, "pathlength", "mm", region=names)
+        values, names = self.arrays.region_pathlength, list(self.head.region_names)
+        return self._label(values, "pathlength", "mm", region=names)
 
     @property
     def error(self) -> xr.DataArray:
         """The total pathlength's relative standard error; 1 for a dark pair."""
-        return self._label(self._fields.error, "error", "dimensionless")
+        return self._label(self.arrays.error, "error", "dimensionless")
 
     @property
     def dark(self) -> xr.DataArray:
         """Whether a pair carries no light. Its pathlengths are then zero."""
-        return self._label(self._fields.transmission == 0, "dark", None)
+        return self._label(self.arrays.dark, "dark", None)
 
     @property
     def transmission(self) -> xr.DataArray:
         """Fluence at the detector for unit power, by (channel, wavelength)."""
-        values = np.maximum(self._fields.transmission, NO_LIGHT)
-        return self._label(values, "transmission", "1/mm**2")
+        return self._label(self.arrays.transmission, "transmission", "1/mm**2")
 
     @property
     def n_photons(self) -> int:
@@ -179,22 +176,9 @@ class Forward:
             In mm.
         """
         code = TISSUES.index(match_name(tissue, TISSUES, "tissue")) + 1
-        size = check_number(size, "size", unit="mm", low=2)
-        if (code, size) not in self._patches:
-            inside = np.flatnonzero(self.head.tissues == code)
-            points, volumes = self.head.centroids[inside], self.head.volumes[inside]
-            cells = np.floor(points / size).astype(np.int64) @ [1, 1 << 20, 1 << 40]
-            unique, cell = np.unique(cells, return_inverse=True)
-            group = np.full(len(self.head.tissues), -1)
-            group[inside] = cell
-            sums = self._sum_by(group, len(unique))
-            lit = sums.any((0, 1))
-            moments = [np.bincount(cell, volumes * axis)[lit] for axis in points.T]
-            centers = np.transpose(moments / np.bincount(cell, volumes)[lit])
-            self._patches[code, size] = _read_only(centers), _read_only(sums[..., lit])
-        return self._patches[code, size]
+        return self.arrays.patches(code, check_number(size, "size", unit="mm", low=2))
 
-    def select(self, probe: Probe) -> "Forward":
+    def select(self, probe: Probe) -> Forward:
         """Keep a probe's channels and wavelengths, in its order.
 
         Parameters
@@ -237,15 +221,9 @@ class Forward:
         path : Path
             The file.
         """
-        with write_hdf5(path, "forward", _FORMAT_VERSION, overwrite=overwrite) as file:
-            file.attrs.update(engine=self.engine, scattering=self.scattering)
-            file["channels"] = list(self.channels)
-            write_head(file.create_group("head"), self.head)
-            write_registration(file.create_group("registration"), self.registration)
-            optics = file.create_group("optics", track_order=True)
-            optics.update(self.optics.to_dict("list"))
-            for name, values in self._fields.to_arrays().items():
-                file.create_dataset(f"fields/{name}", data=values, fletcher32=True)
+        from .storage import write_forward
+
+        write_forward(self, path, overwrite)
         return Path(path)
 
     def _indices(self, picks: Any) -> list[int]:
@@ -269,7 +247,7 @@ class Forward:
                 )
         return found
 
-    def _take(self, channels: Sequence[int], wavelengths: Sequence[int]) -> "Forward":
+    def _take(self, channels: Sequence[int], wavelengths: Sequence[int]) -> Forward:
         kept = self.optics.wavelength.isin([self.wavelengths[k] for k in wavelengths])
         return replace(
             self,
@@ -278,20 +256,15 @@ class Forward:
             _fields=self._fields.take(np.array(channels, int), np.array(wavelengths)),
         )
 
-    def _sum_by(self, group: np.ndarray, count: int) -> np.ndarray:
-        """Add up the Jacobian by each element's group; -1 is no group."""
-        sums = np.zeros((*self._fields.error.shape, count))
-        bins = group.astype(np.intp) + 1
-        for index, elements, path in self._fields.rows(self.head.volumes):
-            sums[index] = np.bincount(bins[elements], path, count + 1)[1:]
-        return _read_only(sums)
-
     def _label(
         self, values: np.ndarray, name: str, units: str | None, **last: Any
     ) -> xr.DataArray:
-        coords = {"channel": list(self.channels), "wavelength": list(self.wavelengths)}
+        import xarray as xr
+
+        every = {"channel": list(self.channels), "wavelength": list(self.wavelengths)}
+        coords = dict(list((every | last).items())[: values.ndim])
         attrs = {"units": units} if units else {}
-        return xr.DataArray(values, coords | last, [*coords, *last], name, attrs)
+        return xr.DataArray(values, coords, list(coords), name, attrs)
 
     def _summary(self) -> dict[str, str]:
         lit = self._fields.transmission > 0
@@ -313,39 +286,3 @@ class Forward:
 
     def _repr_html_(self) -> str:
         return html_table("Forward", self._summary())
-
-
-def read_forward(path: PathLike) -> Forward:
-    """Read a forward model that :meth:`Forward.save` wrote.
-
-    Parameters
-    ----------
-    path : path-like
-        The file.
-
-    Returns
-    -------
-    forward : Forward
-        With its head and registration.
-    """
-    with read_hdf5(path, "forward", _FORMAT_VERSION) as file:
-        return Forward(
-            read_registration(file["registration"], read_head(file["head"])),
-            tuple(file["channels"].asstr()),
-            pd.DataFrame(_arrays(file["optics"])),
-            file.attrs["engine"],
-            file.attrs["scattering"],
-            Fields.from_arrays(_arrays(file["fields"])),
-        )
-
-
-def _arrays(group: h5py.Group) -> dict[str, np.ndarray]:
-    return {
-        name: (data.asstr() if data.dtype == object else data)[()]
-        for name, data in group.items()
-    }
-
-
-def _read_only(values: np.ndarray) -> np.ndarray:
-    values.flags.writeable = False
-    return values

@@ -109,8 +109,8 @@ def make_forward(
         ]
         media = make_media(table, present, scattering)
         # Rounded and sorted, so that neither channel order nor file format matters.
-        positions = registration.positions.sel(label=list(probe.labels)).to_numpy()
-        positions = positions.round(2) + 0.0
+        optodes = [registration.probe.labels.index(label) for label in probe.labels]
+        positions = registration.points[optodes].round(2) + 0.0
         pairs, order = np.unique(probe.pairs, axis=0, return_inverse=True)
         _check_spans(probe.channels, positions[probe.pairs])
 
@@ -184,9 +184,9 @@ def _check_spans(channels: tuple[str, ...], ends: np.ndarray) -> None:
 
 
 def _report(forward: Forward, max_error: float | None) -> None:
-    near = forward.distances.to_numpy() <= ACCURATE_UP_TO
-    dark = forward.dark.to_numpy().any(1)
-    error = forward.error.to_numpy().max(1)
+    near = forward.arrays.distances <= ACCURATE_UP_TO
+    dark = forward.arrays.dark.any(1)
+    error = forward.arrays.error.max(1)
     names = np.array(forward.channels)
     if (lost := dark & near).any():
         warnings.warn(

@@ -6,7 +6,7 @@ MAX_OPTODES = 2_000
 MAX_CHANNELS = 50_000
 MAX_DURATION = 7 * 24 * 3600.0
 MAX_SFREQ = 10_000.0
-MAX_VALUES = 1_000_000_000
+MAX_VALUES = 250_000_000  # a simulation holds some 60 bytes for each
 
 
 def check_channels(n_channels: int, n_optodes: int = 0) -> None:
@@ -49,6 +49,6 @@ def check_size(n_channels: int, duration: float, sfreq: float) -> None:
     if (values := n_channels * duration * sfreq) > MAX_VALUES:
         raise ValueError(
             f"{n_channels:,} channels for {duration:g} s at {sfreq:g} Hz make "
-            f"{values:.2g} values, and the limit is {MAX_VALUES:.0e}. Lower duration= "
+            f"{values:.2g} values, and the limit is {MAX_VALUES:.1e}. Lower duration= "
             "or sfreq=, or pick fewer channels."
         )

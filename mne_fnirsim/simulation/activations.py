@@ -206,11 +206,11 @@ def _well_seen(template: Template, forward: Forward) -> list[Region]:
     bad = {name.split()[0] for name in template.bads}
     good = np.array([name not in bad for name in forward.channels])
     # Beyond 45 mm a channel sees much of the cortex, but under too much noise.
-    distances = forward.distances.to_numpy()
+    distances = forward.arrays.distances
     weight = np.where(good & (distances <= 45), 1, 1e-3) / np.maximum(distances, 1)
     regions: list[Region]
     if forward.head.region_names:
-        paths = forward.region_pathlength.to_numpy().mean(axis=1)
+        paths = forward.arrays.region_pathlength.mean(axis=1)
         regions, seen = [*forward.head.region_names], (paths.T * weight).max(axis=1)
     else:
         paths = forward.pathlength.sel(tissue="gray").to_numpy().mean(axis=1)
@@ -234,7 +234,8 @@ def project_activations(
     for condition, activation in plan:
         region, name = activation.region, _name(activation.region, forward.head)
         if isinstance(region, str):
-            paths[name] = forward.region_pathlength.sel(region=name).to_numpy()
+            column = forward.head.region_names.index(name)
+            paths[name] = forward.arrays.region_pathlength[..., column]
         elif name not in paths:
             if isinstance(region, UnderChannel):
                 region = region.locate(forward)

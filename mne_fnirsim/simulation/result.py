@@ -1,5 +1,7 @@
 """A simulated recording with its ground truth."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cached_property
 from importlib.metadata import version
@@ -9,7 +11,6 @@ from typing import TYPE_CHECKING, Any
 import mne
 import numpy as np
 import pandas as pd
-import xarray as xr
 from mne.io.constants import FIFF
 
 from ..probe import Template
@@ -20,6 +21,8 @@ from ..utils.display import html_table
 from ..utils.files import PathLike
 
 if TYPE_CHECKING:
+    import xarray as xr
+
     from ..light import Forward
 
 CHROMOPHORES = ("HbO", "HbR")
@@ -58,7 +61,7 @@ class Simulation:
     seed, subject : int | numpy.random.SeedSequence | None
         Pass ``seed`` as ``rng`` to repeat the simulation, also after ``rng=None``.
     forward : Forward | None
-        The forward model. It is None after reading: it has a file of its own.
+        The forward model, if one was used.
     method : str
         The kind of simulator.
     version : str
@@ -73,7 +76,7 @@ class Simulation:
         model: Model | None = None,
         seed: np.random.SeedSequence | None = None,
         subject: np.random.SeedSequence | None = None,
-        forward: "Forward | None" = None,
+        forward: Forward | None = None,
         method: str = "Monte Carlo",
     ) -> None:
         self.template, self.run = template, run
@@ -114,6 +117,8 @@ class Simulation:
         ``motion`` and ``noise`` are ΔOD by (channel, wavelength, time), and add up to
         -ln(I / I₀), where I₀ is the coordinate ``baseline``.
         """
+        import xarray as xr
+
         dims, probe = ("channel", "wavelength", "time"), self.template.probe
         od = {"units": "dimensionless"}
         return xr.Dataset(
@@ -343,13 +348,17 @@ class Simulation:
 
         return write_snirf(self, path, components, overwrite)
 
-    def save(self, path: PathLike, *, overwrite: bool = False) -> Path:
+    def save(
+        self, path: PathLike, *, forward: bool = True, overwrite: bool = False
+    ) -> Path:
         """Write the simulation with all its truth to an HDF5 file.
 
         Parameters
         ----------
         path : path-like
             The file, for :func:`read_simulation`.
+        forward : bool
+            Whether to keep the forward model too, which takes 10 MB or more.
         overwrite : bool
             Whether to replace a file that exists.
 
@@ -360,7 +369,7 @@ class Simulation:
         """
         from .storage import write_simulation
 
-        return write_simulation(self, path, overwrite)
+        return write_simulation(self, path, forward, overwrite)
 
     def _summary(self) -> dict[str, str]:
         n_artifacts = sum(len(group.onset) for group in self.run.artifacts)

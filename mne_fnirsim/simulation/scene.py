@@ -21,7 +21,7 @@ def make_scene(
 ) -> tuple[Scene, np.ndarray]:
     """Give the scene and the baseline intensity, which is ``measured`` unless NaN."""
     baseline, light = _light(measured, forward)
-    paths = forward.pathlength.to_numpy()
+    paths = forward.arrays.pathlength
     scene = Scene(
         channels=probe.channels,
         wavelengths=np.array(probe.wavelengths),
@@ -33,7 +33,7 @@ def make_scene(
         region_pathlength=region_pathlength,
         light=light,
         measured=np.isfinite(measured),
-        dark=forward.dark.to_numpy(),
+        dark=forward.arrays.dark,
         patches=_patches(forward, model),
     )
     return scene, baseline
@@ -41,13 +41,13 @@ def make_scene(
 
 def _light(baseline: np.ndarray, forward: Forward) -> tuple[np.ndarray, np.ndarray]:
     """Fill the gaps in a template's intensities, and put them on the model's scale."""
-    light = forward.transmission.to_numpy() / TYPICAL_TRANSMISSION
+    light = forward.arrays.transmission / TYPICAL_TRANSMISSION
     light = np.maximum(light, 1e-6)
     known = np.isfinite(baseline)
     if not known.any():
         return light, light
     # Devices dim their short channels, so those do not tell the unit.
-    distances = forward.distances.to_numpy()[:, None]
+    distances = forward.arrays.distances[:, None]
     usual = known & (distances > 20) & (distances < 45)
     unit = np.median((baseline / light)[usual if usual.any() else known])
     baseline = np.where(known, baseline, unit * light)

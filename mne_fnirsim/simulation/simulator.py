@@ -1,6 +1,5 @@
 """Everything that is done once for a montage, so that each run is only arrays."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -115,7 +114,8 @@ class Simulator:
                 given = make_forward(template, **options)
             forward = given.select(template.probe)
             self.forward: Forward | None = forward
-            self.template = self._output(template, real, _scale(template, forward))
+            scale = forward.registration.check_serves(template.probe)
+            self.template = self._output(template, real, scale)
             if auto and conditions:
                 plan = choose_activations(conditions, template, forward)
             elif auto:
@@ -295,14 +295,3 @@ def _without_physiology(model: Model) -> Model:
         ],
         name=model.name,
     )
-
-
-def _scale(template: Template, forward: Forward) -> float:
-    """Give the registration's unit correction, unless the template has it already."""
-    probe, placed = template.probe, forward.registration.probe
-    lengths = dict(zip(placed.channels, placed.distances, strict=True))
-    ratio = np.mean([lengths[name] for name in probe.channels]) / probe.distances.mean()
-    scale = forward.registration.scale
-    if abs(math.log(ratio / scale)) < abs(math.log(ratio)):
-        return scale
-    return 1.0

@@ -9,6 +9,7 @@ import h5py
 import mne
 import numpy as np
 
+from ..light.storage import read_forward_group, write_forward_group
 from ..probe import Probe, Template
 from ..signals import Model
 from ..signals.context import Artifacts, Events
@@ -19,8 +20,10 @@ from .result import Simulation
 _VERSION = 1
 
 
-def write_simulation(simulation: Simulation, path: PathLike, overwrite: bool) -> Path:
-    """Write everything but the forward model."""
+def write_simulation(
+    simulation: Simulation, path: PathLike, forward: bool, overwrite: bool
+) -> Path:
+    """Write everything, with or without the forward model."""
     template, run, model = simulation.template, simulation.run, simulation.model
     marks = template.annotations
     texts = {
@@ -49,6 +52,8 @@ def write_simulation(simulation: Simulation, path: PathLike, overwrite: bool) ->
         file["baseline"], file["cortex"] = run.baseline, run.cortex
         for name in COMPONENTS:
             file.create_dataset(name, data=run.components[name], fletcher32=True)
+        if forward and simulation.forward is not None:
+            write_forward_group(file.create_group("forward"), simulation.forward)
         # One row for each artifact, and the measurements of all of them end to end.
         groups, table = run.artifacts, file.create_group("artifacts")
         table["groups"] = json.dumps([(g.kind, g.measurements.shape) for g in groups])
@@ -71,7 +76,7 @@ def read_simulation(path: PathLike) -> Simulation:
     Returns
     -------
     Simulation
-        With its truth, artifacts, parameters, model and seed.
+        With its truth, artifacts, parameters, model, seed and forward model.
     """
     with read_hdf5(path, "simulation", _VERSION) as file:
         texts = json.loads(file["details"].asstr()[()], object_hook=_from_json)
@@ -103,6 +108,7 @@ def read_simulation(path: PathLike) -> Simulation:
             model=texts["model"] and Model.from_json(texts["model"]),
             seed=texts["seed"] and np.random.SeedSequence(**texts["seed"]),
             subject=texts["subject"] and np.random.SeedSequence(**texts["subject"]),
+            forward=read_forward_group(file["forward"]) if "forward" in file else None,
             method=str(file.attrs["method"]),
         )
         simulation.version = str(file.attrs["version"])

@@ -116,6 +116,10 @@ def test_a_saved_simulation_keeps_everything(simulation, motor_forward, tmp_path
         assert_same_recording(read.to_raw(), saved.to_raw())
         assert not mne.utils.object_diff(read.to_raw().info, saved.to_raw().info)
         assert read.to_raw().first_samp == saved.to_raw().first_samp
+        assert read.forward.pathlength.identical(saved.forward.pathlength)
+    assert (
+        fs.read_simulation(rest.save(tmp_path / "s.h5", forward=False)).forward is None
+    )
 
 
 def test_a_users_callable_does_not_stop_saving(motor_forward, tmp_path):
