@@ -49,6 +49,6 @@ def check_size(n_channels: int, duration: float, sfreq: float) -> None:
     if (values := n_channels * duration * sfreq) > MAX_VALUES:
         raise ValueError(
             f"{n_channels:,} channels for {duration:g} s at {sfreq:g} Hz make "
-            f"{values:.2g} values, and the limit is {MAX_VALUES:.1e}. Lower duration= "
-            "or sfreq=, or pick fewer channels."
+            f"{values:.2g} values, and the limit is {MAX_VALUES:.1e}. Lower "
+            "duration= or sfreq=, or pick fewer channels."
         )

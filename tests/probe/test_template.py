@@ -97,7 +97,7 @@ def test_refusals(raw, tmp_path):
 
 
 def test_limits():
-    check_size(4000, 3600, 50)
+    check_size(4000, 3600, 10)
     for size, message in [
         ((10**6, 1, 1), "channels"),
         ((2, 1e7, 1), "duration"),
