@@ -1,5 +1,6 @@
 """The parts of a signal and the model that holds them. Arrays in, arrays out."""
 
+from .channels import ChannelTable
 from .context import Context, Scene
 from .distributions import Dirichlet, Exponential, LogNormal, Normal, Uniform
 from .hrf import FIR, DoubleGamma, PeakHRF, make_hrf
@@ -7,13 +8,15 @@ from .model import Model, read_model
 from .motion import Motion
 from .noise import InstrumentNoise
 from .paper import Dropout, PaperMotion, PaperPhysiology
-from .physiology import Breathing, Drift, MayerWaves, Pulse, ScalpResponse
+from .physiology import Breathing, Drift, MayerWaves, ScalpResponse
+from .pulse import Pulse
 from .response import PaperResponse, Response
 from .trials import Trials
 
 __all__ = [
     "FIR",
     "Breathing",
+    "ChannelTable",
     "Context",
     "Dirichlet",
     "DoubleGamma",

@@ -159,6 +159,8 @@ class Context:
     artifacts: list[Artifacts] = field(default_factory=list)
     #: The factor by which the optodes' coupling changes the baseline intensity.
     coupling: np.ndarray | float = 1.0
+    #: Set by a part that knows the noise of dark pairs, which it then gives itself.
+    fills_dark: bool = False
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -174,7 +174,7 @@ def run_model(
 
     if background is not None:
         add("physiology", background.copy())
-    context = None
+    context, filled = None, background is not None
     for slot, key, part in model.parts():
         subject_rng = stream(subject or seed, f"subject/{slot}/{key}")
         if context is None:
@@ -189,13 +189,15 @@ def run_model(
             slot, od = "evoked", flat.reshape(shape)
         else:
             od = _call(part, context, rng, shape)
-        if dark is not None:
+        if context.fills_dark:
+            filled, context.fills_dark = True, False
+        elif dark is not None:
             od[dark] = 0
         add(slot, od)
         if slot != "noise":
             _limit(total, components[slot])
 
-    if dark is not None and model.noise is not None and background is None:
+    if dark is not None and model.noise is not None and not filled:
         od = np.zeros(shape)
         od[dark] = stream(seed, "dark").normal(0, DARK_NOISE, (dark.sum(), n_times))
         add("noise", od)

@@ -16,8 +16,9 @@ from .hrf import HRF
 from .motion import Motion
 from .noise import InstrumentNoise
 from .parameters import Parameters
-from .physiology import Breathing, Drift, MayerWaves, Pulse, ScalpResponse
+from .physiology import Breathing, Drift, MayerWaves, ScalpResponse
 from .presets import PRESETS, preset_fields
+from .pulse import Pulse
 from .response import CorticalResponse, Response
 from .serialize import callable_name, decode, encode
 from .trials import Trials
@@ -254,6 +255,8 @@ def _layout(value: Any, indent: str = "") -> str:
     """Write JSON with one parameter a line."""
     text = json.dumps(value, ensure_ascii=False)
     if len(text) <= 64 or not isinstance(value, dict | list):
+        return text
+    if isinstance(value, list) and not any(isinstance(v, dict | list) for v in value):
         return text
     inner = indent + "  "
     if isinstance(value, dict):

@@ -1,19 +1,21 @@
 """The noise of the instrument."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .channels import Tabulated, count_modes, mix_modes
 from .context import Context
 from .distributions import LogNormal
-from .parameters import Parameters, Value, parameter
+from .parameters import Value, parameter
 
 #: The standard deviation of ΔOD in a channel that carries no light.
 DARK_NOISE = 0.4
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class InstrumentNoise(Parameters):
+class InstrumentNoise(Tabulated):
     """White noise that grows as the light falls, and optodes that couple unevenly.
 
     With light q, where a typical 30 mm channel has 1, the variance of ΔOD at 10 Hz is
@@ -30,6 +32,16 @@ class InstrumentNoise(Parameters):
         The chance that an optode couples badly.
     poor_coupling : float
         The share of the light that such an optode passes.
+    variation : float
+        The standard deviation of the logarithm of a further factor on each channel.
+    colour : sequence of float | None
+        Factors on the power spectrum, such as a device's filter leaves. Of n + 1
+        factors, number k holds at ``bandwidth`` (k / n)², and the last one beyond.
+    bandwidth : float
+        The frequency of the last factor, in Hz.
+    channels : ChannelTable | None
+        From calibration: each channel's noise at 10 Hz, and its correlations. On their
+        montage they take the place of the parameters from ``source`` to ``variation``.
 
     Notes
     -----
@@ -38,16 +50,54 @@ class InstrumentNoise(Parameters):
     """
 
     key = "noise"
+    _superseded = (
+        *("source", "shot", "detector", "coupling"),
+        *("poor_probability", "poor_coupling", "variation"),
+    )
     source: Value = parameter(4e-4, "", 0, 1)
     shot: Value = parameter(LogNormal(3e-3, 0.3), "", 0, 1)
     detector: Value = parameter(LogNormal(1e-3, 0.3), "", 0, 1)
     coupling: Value = parameter(0.5, "", 0, 3)
     poor_probability: Value = parameter(0.03, "", 0, 1)
     poor_coupling: Value = parameter(0.03, "", 1e-6, 1)
+    variation: Value = parameter(0.0, "", 0, 3)
+    colour: Value = parameter(None, "", 1e-12, 1e6, length=-1)
+    bandwidth: Value = parameter(5.0, "Hz", 0.01, 1e4)
 
     def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:
         """Give ΔOD, as (channel, wavelength, time)."""
-        p, scene = context.draw(self), context.scene
+        p, table = context.draw(self), self._table(context)
+        n_channels, n_wavelengths, n_times = context.shape
+        if table:
+            size = table["size"] * np.sqrt(context.sfreq / 10)
+            common = rng.standard_normal((count_modes(table), n_times))
+            local = rng.standard_normal((n_channels, n_wavelengths + 1, n_times))
+            noise = mix_modes({**table, "size": np.ones(size.shape)}, common, local)
+        else:
+            size = p._size(context)
+            noise = rng.standard_normal(context.shape)
+        gain = 1.0
+        if p.colour is not None:
+            f = np.fft.rfftfreq(n_times, 1 / context.sfreq)
+            power = colour_power(f, p.colour, p.bandwidth)
+            noise = np.fft.irfft(np.fft.rfft(noise) * np.sqrt(power), n_times)
+            gain = np.sqrt(power.mean())
+        sd = size * gain
+        if table:
+            # Noise adds to the intensity, so in a dim channel its ΔOD is skewed.
+            bend = np.minimum(sd, 0.3)[:, :, None] / 2
+            noise += bend * (noise**2 / gain - gain)
+            noise /= np.sqrt(1 + 2 * bend**2)
+            context.fills_dark = True
+        else:
+            sd = np.where(context.scene.dark, DARK_NOISE, sd)
+        context.record("channel_sd", sd)
+        noise *= size[:, :, None]
+        return noise
+
+    def _size(self, context: Context) -> np.ndarray:
+        """Draw the coupling, and give the standard deviation of the white noise."""
+        p, scene = self, context.scene
         n_optodes = scene.pairs.max() + 1
         optodes = context.subject_rng.lognormal(0, p.coupling, n_optodes)
         poor = context.subject_rng.random(n_optodes) < p.poor_probability
@@ -57,9 +107,15 @@ class InstrumentNoise(Parameters):
 
         light = scene.light * coupling
         variance = p.source**2 + p.shot**2 / light + (p.detector / light) ** 2
-        sd = np.minimum(np.sqrt(variance * context.sfreq / 10), DARK_NOISE)
+        if p.variation:
+            variance *= context.subject_rng.lognormal(
+                0, 2 * p.variation, (len(light), 1)
+            )
         context.record("channel_coupling", coupling)
-        context.record("channel_sd", np.where(scene.dark, DARK_NOISE, sd))
-        noise = rng.standard_normal(context.shape)
-        noise *= sd[:, :, None]
-        return noise
+        return np.minimum(np.sqrt(variance * context.sfreq / 10), DARK_NOISE)
+
+
+def colour_power(f: np.ndarray, colour: Any, bandwidth: float) -> np.ndarray:
+    """Give the factor of ``InstrumentNoise.colour`` at frequencies ``f``."""
+    knots = np.linspace(0, 1, len(colour))
+    return np.exp(np.interp(np.sqrt(f / bandwidth), knots, np.log(colour)))

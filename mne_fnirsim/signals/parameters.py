@@ -26,9 +26,13 @@ class Range(NamedTuple):
     length: int = 0
     #: Whether it is drawn for each event, and not once for the subject.
     each: bool = False
+    #: Whether it may be None.
+    optional: bool = False
 
     def check(self, value: Value, name: str) -> Value:
         """Give a float in ``unit``, a Distribution or a tuple of them."""
+        if value is None and self.optional:
+            return None
         if not self.length:
             return self._check_one(value, name)
         if isinstance(value, Dirichlet) and self.length in (-1, len(value.alpha)):
@@ -100,7 +104,7 @@ def parameter(
     each: bool = False,
 ) -> Any:
     """Declare a field that takes a number, a quantity or a distribution."""
-    limits = Range(unit, low, high, length, each)
+    limits = Range(unit, low, high, length, each, default is None)
     return dataclasses.field(default=default, metadata={"range": limits})
 
 
@@ -180,7 +184,7 @@ class Parameters:
         for name, value in vars(self).items():
             if isinstance(value, Parameters):
                 yield from ((f"{name}.{k}", v) for k, v in value.numbers())
-            elif name in limits and not limits[name].each:
+            elif name in limits and not limits[name].each and value is not None:
                 yield name, value
 
     def describe(self) -> dict[str, str]:
@@ -189,10 +193,11 @@ class Parameters:
         return {
             name: f"{as_text(value)} {units.get(name, '')}".strip()
             for name, value in vars(self).items()
+            if value is not None
         }
 
     def __repr__(self) -> str:
-        values = (f"{name}={as_text(value)}" for name, value in vars(self).items())
+        values = (f"{k}={as_text(v)}" for k, v in vars(self).items() if v is not None)
         return f"{type(self).__name__}({', '.join(values)})"
 
     def _repr_html_(self) -> str:

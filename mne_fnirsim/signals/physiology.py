@@ -6,43 +6,49 @@ from typing import Any
 
 import numpy as np
 
-from .context import Context
+from .channels import Tabulated, count_modes, mix_modes
+from .context import Context, Scene
 from .distributions import LogNormal, Normal
 from .hrf import PeakHRF, make_hrf
 from .parameters import Parameters, Value, parameter
-from .spectra import Band, peak_spectrum
+from .spectra import Band, peak_spectrum, random_phases
 
 # Light crosses the skin twice whatever the separation, so its path in the outer 3 mm
 # levels off at this many mm. On Colin27 the curve holds to about 10 %.
 _SKIN_PATH = 43.0
+#: The sizes in a table of channels are the ΔOD for an ``hbo`` of 1 µM.
+TABLE_UNIT = 1e-6
+#: The frequencies of ``Drift.ripple`` rise in half octaves from this one, in Hz.
+RIPPLE_START = 0.005
 
 
-def _scalp_path(context: Context, skin: float) -> np.ndarray:
+def scalp_path(scene: Scene, skin: float) -> np.ndarray:
     """Give the scalp's pathlength, with that in the skin counted ``skin`` times."""
-    path = context.scene.pathlength["scalp"]
+    path = scene.pathlength["scalp"]
     return path - (skin - 1) * _SKIN_PATH * np.expm1(-path / _SKIN_PATH)
 
 
-def _channel_gains(context: Context, variation: float) -> np.ndarray:
+def channel_gains(context: Context, variation: float) -> np.ndarray:
     """Draw how richly the tissue under each channel is supplied with vessels."""
     gains = context.subject_rng.lognormal(0.0, variation, context.shape[0])
     context.record("channel_gains", gains)
     return gains
 
 
-def _uniform_od(
-    context: Context, hbr_ratio: float, skin: float, brain: float
-) -> np.ndarray:
+def uniform_od(scene: Scene, hbr_ratio: float, skin: float, brain: float) -> np.ndarray:
     """Give the ΔOD (channel, wavelength) of a unit ΔHbO all over the scalp."""
-    scene = context.scene
-    path = _scalp_path(context, skin) + brain * scene.pathlength["gray"]
+    path = scalp_path(scene, skin) + brain * scene.pathlength["gray"]
     return path * (scene.extinction @ [1.0, hbr_ratio])
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
-class Fluctuation(Parameters):
+class Fluctuation(Tabulated):
     """The base of Gaussian fluctuations with a global part and smooth local parts."""
 
+    _superseded = (
+        *("hbr_ratio", "hbr_correlation", "skin", "brain"),
+        *("shared", "spread", "variation"),
+    )
     hbo: Value = parameter(0.0, "M", 0, 1e-4)
     hbr_ratio: Value = parameter(0.25, "", 0, 10)
     hbr_correlation: Value = parameter(0.0, "", -1, 1)
@@ -60,7 +66,13 @@ class Fluctuation(Parameters):
         p, scene = context.draw(self), context.scene
         n_channels, _, n_times = context.shape
         band, weights = p._spectrum(context.sfreq, n_times)
-        gains = p.hbo * _channel_gains(context, p.variation)[:, None, None]
+        if table := self._table(context):
+            n_local = len(scene.wavelengths) + 1
+            common = random_phases(rng, count_modes(table), len(weights))
+            local = random_phases(rng, n_channels, n_local, len(weights))
+            total = mix_modes(table, common, local)
+            return band.synthesize(total * (p.hbo / TABLE_UNIT * weights))
+        gains = p.hbo * channel_gains(context, p.variation)[:, None, None]
         # Two independent fields of variance 1 make up HbO and HbR.
         rest = math.sqrt(1 - p.hbr_correlation**2)
         mixing = [[1, 0], [p.hbr_ratio * p.hbr_correlation, p.hbr_ratio * rest]]
@@ -69,7 +81,7 @@ class Fluctuation(Parameters):
         common = math.sqrt(p.shared) * rng.standard_normal(2 * len(weights))
         total = np.zeros((*context.shape[:2], len(weights)))
         for tissue, path in (
-            ("scalp", _scalp_path(context, p.skin)),
+            ("scalp", scalp_path(scene, p.skin)),
             ("gray", p.brain * scene.pathlength["gray"]),
         ):
             factor = math.sqrt(1 - p.shared) * scene.local_factor(tissue, p.spread)
@@ -101,6 +113,9 @@ class MayerWaves(Fluctuation):
         The standard deviation of the logarithm of each channel's gain.
     frequency, width : float
         The centre and standard deviation of the Gaussian spectral peak, in Hz.
+    channels : ChannelTable | None
+        From calibration: each channel's size and correlations. On their montage they
+        take the place of the parameters from ``hbr_ratio`` to ``variation``.
     """
 
     key = "mayer"
@@ -121,6 +136,8 @@ class Breathing(Fluctuation):
     Parameters
     ----------
     hbo, hbr_ratio, hbr_correlation, skin, brain, shared, spread, variation : float
+        As in :class:`MayerWaves`.
+    channels : ChannelTable | None
         As in :class:`MayerWaves`.
     frequency, width : float
         The centre and standard deviation of the Gaussian spectral peak, in Hz.
@@ -153,6 +170,10 @@ class Drift(Fluctuation):
         The frequency below which the spectrum is flat, in Hz.
     cutoff : float
         The frequency at which the spectrum ends, in Hz.
+    ripple : sequence of float | None
+        Factors on the spectrum at 0.005 Hz and at each half octave above it.
+    channels : ChannelTable | None
+        As in :class:`MayerWaves`.
     """
 
     key = "drift"
@@ -160,83 +181,23 @@ class Drift(Fluctuation):
     slope: Value = parameter(Normal(2.4, 0.15), "", 0, 6)
     knee: Value = parameter(0.015, "Hz", 1e-4, 1)
     cutoff: Value = parameter(0.8, "Hz", 0.05, 10)
+    ripple: Value = parameter(None, "", 1e-6, 1e6, length=-1)
 
     def _spectrum(self, sfreq: float, n_times: int) -> tuple[Band, np.ndarray]:
         band = Band.between(0, self.cutoff, self.knee, sfreq, n_times)
-        f = band.frequencies
-        power = (self.knee**2 + f**2) ** (-self.slope / 2)
-        return band, band.weights(power * np.exp(-((1.5 * f / self.cutoff) ** 4)))
+        shape = self.slope, self.knee, self.cutoff, self.ripple
+        return band, band.weights(drift_power(band.frequencies, *shape))
 
 
-@dataclass(frozen=True, repr=False, kw_only=True)
-class Pulse(Parameters):
-    """The heartbeat: a fast rise and a slow fall, at a rate that varies.
-
-    Parameters
-    ----------
-    hbo : float
-        The RMS of ΔHbO in the scalp below the skin, in molar.
-    hbr_ratio : float
-        ΔHbR over ΔHbO.
-    skin, brain : float
-        The size in the outer 3 mm and in gray matter, over that in the deeper scalp.
-    variation : float
-        The standard deviation of the logarithm of each channel's gain.
-    rate : float
-        The mean heart rate, in Hz.
-    rate_variation, size_variation : float
-        The relative standard deviation over time of the rate, and of the size.
-    harmonics, phases : sequence of float
-        The waveform is the sum over k of ``harmonics[k - 1] cos(k φ + phases[k - 1])``,
-        scaled to an RMS of 1. Phases are in radians.
-    delay : float
-        The standard deviation of the arrival time over channels, in s.
-    """
-
-    key = "pulse"
-    hbo: Value = parameter(LogNormal(0.11e-6, 0.2), "M", 0, 1e-4)
-    hbr_ratio: Value = parameter(0.18, "", -10, 10)
-    skin: Value = parameter(2.5, "", 0, 100)
-    brain: Value = parameter(3.0, "", 0, 100)
-    variation: Value = parameter(0.3, "", 0, 2)
-    rate: Value = parameter(Normal(1.1, 0.13), "Hz", 0.3, 5)
-    rate_variation: Value = parameter(0.05, "", 0, 0.3)
-    size_variation: Value = parameter(0.1, "", 0, 0.5)
-    harmonics: Value = parameter((1.0, 0.35, 0.13, 0.04), length=-1)
-    phases: Value = parameter((0.0, 1.4, 2.8, 4.2), "rad", -7, 7, length=-1)
-    delay: Value = parameter(0.015, "s", 0, 1)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        heights: Any = getattr(self.harmonics, "alpha", self.harmonics)
-        if len(heights) != len(self.phases):
-            raise ValueError("Pulse needs as many phases as harmonics. Give both.")
-        if isinstance(self.harmonics, tuple) and not any(self.harmonics):
-            raise ValueError("Pulse.harmonics are all 0. For no pulse, set hbo=0.")
-
-    def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:
-        """Give ΔOD, as (channel, wavelength, time)."""
-        p = context.draw(self)
-        n_channels, _, n_times = context.shape
-        gains = p.hbo * _channel_gains(context, p.variation)
-        delays = context.subject_rng.normal(0.0, p.delay, n_channels)
-        context.record("channel_delays", delays)
-
-        # Rate and size wander at the frequencies of Mayer waves and of breathing.
-        band, weights = peak_spectrum(0.08, 0.1, context.sfreq, n_times)
-        wander = band.synthesize(rng.standard_normal((2, len(weights))) * weights)
-        rate = p.rate * (1 + p.rate_variation * wander[0])
-        beats = rng.random() + np.cumsum(rate) / context.sfreq
-        size = np.exp(p.size_variation * wander[1] - p.size_variation**2)
-
-        orders = 2 * np.pi * np.arange(1, len(p.harmonics) + 1)
-        phase = orders[:, None] * beats + np.array(p.phases)[:, None]
-        waves = np.concatenate([np.cos(phase), np.sin(phase)]) * size
-        heights = np.array(p.harmonics) * math.sqrt(2) / math.hypot(*p.harmonics)
-        lag = np.outer(delays * p.rate, orders)
-        series = np.hstack([heights * np.cos(lag), heights * np.sin(lag)]) @ waves
-        od = _uniform_od(context, p.hbr_ratio, p.skin, p.brain) * gains[:, None]
-        return od[:, :, None] * series[:, None]
+def drift_power(
+    f: np.ndarray, slope: float, knee: float, cutoff: float, ripple: Any
+) -> np.ndarray:
+    """Give the spectrum of :class:`Drift`, up to a factor."""
+    logarithm = -slope / 2 * np.log(knee**2 + f**2) - (1.5 * f / cutoff) ** 4
+    if ripple is not None:
+        steps = 2 * np.log2(np.maximum(f / RIPPLE_START, 1))
+        logarithm += np.interp(steps, np.arange(len(ripple)), np.log(ripple))
+    return np.exp(logarithm)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -271,8 +232,8 @@ class ScalpResponse(Parameters):
     def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:
         """Give ΔOD, as (channel, wavelength, time)."""
         p, (onsets, durations, _) = context.draw(self), context.events
-        gains = _channel_gains(context, p.variation)
+        gains = channel_gains(context, p.variation)
         step = p.hrf.step_response()
         sizes = np.full(len(onsets), p.hbo / step.peak(durations.max(initial=0.0)))
-        od = _uniform_od(context, p.hbr_ratio, 1.0, 0.0) * gains[:, None]
+        od = uniform_od(context.scene, p.hbr_ratio, 1.0, 0.0) * gains[:, None]
         return od[:, :, None] * step.train(context.times, onsets, durations, sizes)

@@ -4,7 +4,18 @@ import dataclasses
 from typing import Any, NoReturn
 
 from ..utils.checks import match_name
-from . import distributions, hrf, motion, noise, paper, physiology, response, trials
+from . import (
+    channels,
+    distributions,
+    hrf,
+    motion,
+    noise,
+    paper,
+    physiology,
+    pulse,
+    response,
+    trials,
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,6 +35,7 @@ class Unsaved:
 _TYPES: dict[str, type] = {
     cls.__name__: cls
     for cls in (
+        channels.ChannelTable,
         distributions.Dirichlet,
         distributions.Exponential,
         distributions.LogNormal,
@@ -42,8 +54,8 @@ _TYPES: dict[str, type] = {
         physiology.Breathing,
         physiology.Drift,
         physiology.MayerWaves,
-        physiology.Pulse,
         physiology.ScalpResponse,
+        pulse.Pulse,
         response.PaperResponse,
         response.Response,
         trials.Trials,
@@ -65,7 +77,8 @@ def encode(value: Any, strict: bool) -> Any:
     if isinstance(value, tuple):
         return [encode(item, strict) for item in value]
     if _TYPES.get(type(value).__name__) is type(value):
-        items = {name: encode(item, strict) for name, item in vars(value).items()}
+        names = [item.name for item in dataclasses.fields(value)]
+        items = {name: encode(getattr(value, name), strict) for name in names}
         return {"type": type(value).__name__, **items}
     if value is None or isinstance(value, str | int | float):
         return value

@@ -88,3 +88,9 @@ def peak_spectrum(
     return band, band.weights(
         np.exp(-0.5 * ((band.frequencies - frequency) / width) ** 2)
     )
+
+
+def random_phases(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Draw waves of equal power: weights of variance 1, paired on the last axis."""
+    angles = rng.uniform(0, 2 * np.pi, (*shape[:-1], shape[-1] // 2))
+    return (math.sqrt(2) * np.exp(1j * angles)).view(float)

@@ -1,0 +1,100 @@
+"""From measured movements to the rates and sizes of ``Motion``."""
+
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+
+from ...signals import ChannelTable, LogNormal, Motion, Scene
+from .movements import Movement
+from .recording import Recording
+from .spatial import find_modes
+from .stats import make_part
+
+
+def fit_motion(
+    movements: list[Movement], recording: Recording, scene: Scene
+) -> list[Motion]:
+    """Give a part for the usual movements, and one for any that dwarf them."""
+    of_cap = sorted((m for m in movements if m.of_cap), key=lambda m: -m.size)
+    local = [m for m in movements if not m.of_cap]
+    sizes = np.array([m.size for m in of_cap])
+    # One log-normal for both would make the usual ones too large and those too small.
+    gaps = np.flatnonzero(sizes[:-1] > 3 * sizes[1:])
+    n_large = gaps[0] + 1 if len(gaps) and gaps[0] < max(len(sizes) / 3, 1) else 0
+    if len(sizes) == 1 and local and sizes[0] > 3 * np.median([m.size for m in local]):
+        n_large = 1
+    parts = [_fit(of_cap[n_large:], local, recording, scene)]
+    if n_large:
+        parts.append(_fit(of_cap[:n_large], [], recording, scene))
+    return parts
+
+
+def _fit(
+    of_cap: list[Movement], local: list[Movement], recording: Recording, scene: Scene
+) -> Motion:
+    movements = of_cap + local
+    if not movements:
+        return Motion(optode_rate=0, cap_rate=0)
+    logs = np.log([m.size for m in movements])
+    size = np.exp(logs.mean())
+    # Each channel has its own typical size, so the tail is what varies beyond that.
+    hits = np.array([m.hit for m in local], float).reshape(-1, len(scene.channels))
+    own = logs[len(of_cap) :] - logs.mean()
+    level = own.mean() if local else 0.0
+    gain = level + (own - level) @ hits / (hits.sum(axis=0) + 1)
+    rest = own - hits @ gain / hits.sum(axis=1)
+    cap = logs[: len(of_cap)]
+    tail = cap.std() if len(cap) > 2 else np.concatenate([rest, 0 * cap]).std()
+
+    shifted = [m for m in movements if m.shift.any()]
+    probability = len(shifted) / len(movements)
+    ratios = [
+        np.linalg.norm(m.shift) / (np.linalg.norm(m.spike) + 1e-9) for m in shifted
+    ]
+    ratio = min(np.median(ratios), 10) if shifted else 0.5
+
+    columns: dict[str, Any] = {"size": 1.0, "own": 1.0, "mode1": 0.0, "shift": 1.0}
+    if of_cap:
+        spikes = np.stack([m.spike for m in of_cap], axis=2)
+        shifts = np.stack([m.shift for m in of_cap], axis=2)
+        levels = (np.arange(len(of_cap)) + 0.5) / len(of_cap)
+        scores = np.array([NormalDist().inv_cdf(level) for level in levels])
+        drawn = size * np.sqrt(np.exp(2 * tail * scores).mean())
+        rms = np.sqrt((spikes**2).mean(axis=2)) + 1e-9
+        sign = np.where((spikes * shifts).sum(axis=2) < 0, -1, 1)
+        after = sign * np.sqrt((shifts**2).mean(axis=2) / max(probability, 1e-9))
+        columns = {
+            "size": rms / drawn,
+            **find_modes(spikes, np.ones(rms.shape), min(len(of_cap), 3)),
+            "shift": after / (rms * ratio),
+        }
+    columns["share"] = (hits.T @ (1 / hits.sum(axis=1)) + 0.1)[:, None]
+    columns["gain"] = np.exp(gain)[:, None]
+
+    n_optodes = len(np.unique(scene.pairs))
+    colours = [np.log(np.abs(m.spike[m.hit]) + 1e-9) for m in movements]
+    spread = np.median([np.median(c.std(axis=1, ddof=1)) for c in colours]) / 0.67
+    return make_part(
+        Motion,
+        optode_rate=len(local) / n_optodes / recording.duration,
+        cap_rate=len(of_cap) / recording.duration,
+        size=size,
+        tail=tail,
+        duration=_prior([m.duration for m in movements], 0.05, 60),
+        shift_probability=probability,
+        shift_ratio=ratio,
+        recovery=_prior([m.recovery for m in shifted] or [20.0], 0.1, 3600),
+        wavelength_variation=min(spread, 0.5),
+        steady=True,
+        channels=ChannelTable.from_arrays(scene, **columns),
+    )
+
+
+def _prior(values: list[float], low: float, high: float) -> Any:
+    """Fit a log-normal whose bulk lies within a parameter's range."""
+    logs = np.log(np.clip(values, 1.01 * low, 0.99 * high))
+    median = float(f"{np.exp(logs.mean()):.3g}")
+    room = min(np.log(median / low), np.log(high / median)) / 1.7
+    sigma = np.floor(100 * min(logs.std(), room)) / 100
+    return LogNormal(median, float(sigma)) if sigma > 0 else median

@@ -1,0 +1,179 @@
+"""A recording as ΔOD, with what can be trusted in it."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...light import extinction
+from ...probe import Template
+from ...probe.layout import listed
+from ...signals import Scene, make_hrf
+from ...simulation.activations import PPF
+from ...utils.log import logger
+from .stats import robust_sd
+
+SHORTEST, SHORT = 60.0, 180.0  # s
+SLOWEST = 0.5  # Hz
+SHORT_CHANNEL = 15.0  # mm
+
+
+@dataclass
+class Recording:
+    """The samples that the fits clean step by step."""
+
+    #: (channel, wavelength, time). Gaps are bridged, and unusable rows are 0.
+    od: np.ndarray
+    #: False where a sample was bridged.
+    valid: np.ndarray
+    #: (channel, wavelength): has a signal in most samples.
+    usable: np.ndarray
+    #: (channel,): usable at every wavelength and not marked as bad.
+    good: np.ndarray
+    sfreq: float
+
+    @property
+    def duration(self) -> float:
+        """The length in seconds."""
+        return self.od.shape[2] / self.sfreq
+
+    def samples(self, seconds: float) -> int:
+        """Give the number of samples in a time, and at least one."""
+        return max(round(seconds * self.sfreq), 1)
+
+
+def warn(message: str) -> None:
+    """Warn the caller of ``calibrate``, from a function that it calls."""
+    warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def read_recording(template: Template) -> Recording:
+    """Load the samples as ΔOD, or say why they cannot be fitted."""
+    if template.kind is None or not template.n_times:
+        raise ValueError(
+            "Calibration needs a recording with samples, or its path. An Info or a "
+            "montage has none."
+        )
+    sfreq, duration = template.sfreq, template.n_times / template.sfreq
+    if duration < SHORTEST - 1 / sfreq:
+        raise ValueError(
+            f"The recording is too short to calibrate on: {duration:.3g} s. Slow waves "
+            f"need at least {SHORTEST:g} s, and five minutes or more is better."
+        )
+    if sfreq < SLOWEST:
+        raise ValueError(
+            f"The recording is sampled too slowly to calibrate on: {sfreq:.3g} Hz. "
+            f"Mayer waves need {SLOWEST:g} Hz, and the pulse about 3 Hz. Use the "
+            "recording as it was before any downsampling."
+        )
+    od = _optical_density(template)
+    valid = np.isfinite(od)
+    usable = valid.mean(axis=2) > 0.5
+    samples = np.arange(od.shape[2])
+    for i, j in np.argwhere(usable & ~valid.all(axis=2)):
+        od[i, j] = np.interp(samples, samples[valid[i, j]], od[i, j, valid[i, j]])
+    od[~usable] = 0
+    _join(od, template)
+    usable &= od.std(axis=2) > 1e-9
+    od -= np.median(od, axis=2, keepdims=True)
+
+    names = template.probe.channels
+    present = np.zeros(usable.shape, bool)
+    present[template.channel_index, template.wavelength_index] = True
+    marked = np.isin(names, [name.split()[0] for name in template.bads])
+    good = usable.all(axis=1) & ~marked
+    if usable.shape[1] < 2 or not good.any():
+        raise ValueError(
+            "No channel can be calibrated on: each is marked as bad, or is flat, "
+            "saturated, missing or not positive at some wavelength. Check "
+            'raw.info["bads"], and that the recording holds two wavelengths or more.'
+        )
+    if (lost := (present & ~usable).any(axis=1)).any():
+        warn(
+            f"The channels {listed(list(names), lost)} are flat, saturated, missing or "
+            "not positive in most samples. They get the values of typical channels."
+        )
+    if duration < SHORT:
+        warn(
+            f"The recording is short ({duration:.0f} s), so drift, Mayer waves, "
+            "correlations and artifact rates are uncertain. Five minutes or more is "
+            "better."
+        )
+    if template.kind == "haemoglobin":
+        warn(
+            f"The recording holds haemoglobin. Taking a pathlength factor of {PPF:g} "
+            "to get back to optical density; with another, all sizes are off by the "
+            "ratio. Calibrate on the raw intensities if you have them."
+        )
+    return Recording(od, valid, usable, good, sfreq)
+
+
+def _optical_density(template: Template) -> np.ndarray:
+    """Convert the samples, with NaN for those that are lost or saturated."""
+    data, probe = np.array(template.data(), float), template.probe
+    data[~np.isfinite(data)] = np.nan
+    if template.kind == "intensity":
+        # A converter at the end of its range repeats the channel's largest value.
+        top = data == np.fmax.reduce(data, axis=2, keepdims=True)
+        stuck = (top[:, :, 2:] & top[:, :, 1:-1] & top[:, :, :-2]).any(axis=2)
+        data[(top & stuck[:, :, None]) | (data <= 0)] = np.nan
+        data = -np.log(data)
+    elif template.kind == "haemoglobin":
+        paths = PPF * probe.distances[:, None, None]
+        data = paths * (extinction(probe.wavelengths, "prahl") @ data)
+    marks = template.annotations
+    for onset, length, name, channels in zip(
+        marks.onset, marks.duration, marks.description, marks.ch_names, strict=True
+    ):
+        if name.upper() == "BAD_ACQ_SKIP" or (name == "BAD_SATURATED" and channels):
+            pairs = [channel.split()[0] for channel in channels] or probe.channels
+            start, stop = np.round(np.array([onset, onset + length]) * template.sfreq)
+            span = slice(max(int(start), 0), max(int(stop), 0))
+            data[np.isin(probe.channels, pairs), :, span] = np.nan
+    return data
+
+
+def _join(od: np.ndarray, template: Template) -> None:
+    """Take out the steps where runs were concatenated."""
+    marks = template.annotations
+    for onset, name in zip(marks.onset, marks.description, strict=True):
+        at = round(onset * template.sfreq)
+        if name.upper().startswith("EDGE") and 0 < at < od.shape[2]:
+            od[:, :, at:] -= od[:, :, at : at + 1] - od[:, :, at - 1 : at]
+
+
+def remove_responses(recording: Recording, template: Template, scene: Scene) -> None:
+    """Subtract focal responses to the events, which a simulation adds by itself.
+
+    What all channels share stays, whether it follows the task or not.
+    """
+    events, od = template.read_events(), recording.od
+    times = np.arange(od.shape[2]) / recording.sfreq
+    step, regressors = make_hrf("spm").step_response(), []
+    for _, table in events.groupby("trial_type"):
+        if len(table) >= 3:
+            onsets, lengths = table["onset"].to_numpy(), table["duration"].to_numpy()
+            ones = np.ones(len(table))
+            regressors.append(step.train(times, onsets, np.maximum(lengths, 1), ones))
+    width = recording.samples(2.0)
+    n = od.shape[2] // width
+    if not regressors or recording.good.sum() < 4 or len(regressors) > n / 10:
+        return
+
+    def whiten(x: np.ndarray) -> np.ndarray:
+        means = x[..., : n * width].reshape(*x.shape[:-1], n, width).mean(axis=-1)
+        change = np.diff(means)
+        return change - change.mean(axis=-1, keepdims=True)
+
+    task, y = np.array(regressors), whiten(od)
+    scaled = y[recording.good] / (robust_sd(y[recording.good])[:, :, None] + 1e-12)
+    design = np.vstack([whiten(task), np.median(scaled, axis=0)])
+    inverse = np.linalg.pinv(design)
+    beta = y @ inverse
+    errors = (y - beta @ design).std(axis=2, keepdims=True) + 1e-12
+    t = beta / (errors * (np.linalg.norm(inverse, axis=0) + 1e-300))
+    found = np.abs(t[:, :, : len(task)]).max(axis=1) > 4
+    found &= scene.distances[:, None] > SHORT_CHANNEL
+    od -= (beta[:, :, : len(task)] * found[:, None]) @ task
+    if count := found.any(axis=1).sum():
+        logger.info(f"Left out the response to the events in {count} channels.")
