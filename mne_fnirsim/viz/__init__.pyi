@@ -1,0 +1,14 @@
+from .model import plot_model
+from .regions import plot_regions, region_coverage
+from .registration import plot_registration
+from .sensitivity import plot_sensitivity
+from .simulation import plot_simulation
+
+__all__ = [
+    "plot_model",
+    "plot_regions",
+    "plot_registration",
+    "plot_sensitivity",
+    "plot_simulation",
+    "region_coverage",
+]
