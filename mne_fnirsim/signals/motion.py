@@ -35,6 +35,8 @@ class Motion(Tabulated):
         The standard deviation of the logarithm of the size.
     duration : float
         The length of a movement in s, drawn for each one.
+    rebound : float
+        The height of a swing to the other side that follows, over that of the spike.
     shift_probability : float
         The share of movements that leave a shift.
     shift_ratio : float
@@ -59,6 +61,7 @@ class Motion(Tabulated):
     size: Value = parameter(0.025, "", 0, _LARGEST)
     tail: Value = parameter(0.9, "", 0, 3)
     duration: Value = parameter(LogNormal(1.2, 0.5), "s", 0.05, 60, each=True)
+    rebound: Value = parameter(0.0, "", 0, 1)
     shift_probability: Value = parameter(0.3, "", 0, 1)
     shift_ratio: Value = parameter(0.5, "", 0, 10)
     recovery: Value = parameter(LogNormal(20.0, 0.6), "s", 0.1, 3600, each=True)
@@ -115,7 +118,7 @@ class Motion(Tabulated):
             end = onsets[i] + durations[i] + (_FADE * recoveries[i] if shifts[i] else 0)
             span = slice(*np.searchsorted(context.times, [onsets[i], end]))
             t = context.times[span] - onsets[i]
-            course = movement(t, durations[i], recoveries[i])
+            course = movement(t, durations[i], recoveries[i], p.rebound)
             od[hit, :, span] += np.stack([heights, steps], axis=2) @ course
             size = heights.flat[np.abs(heights).argmax()]
             context.add_artifact("spike", hit, onsets[i], durations[i], size)
@@ -138,9 +141,15 @@ def _signs(rng: np.random.Generator, *shape: int) -> np.ndarray:
     return np.where(rng.random(shape) < 0.5, -1.0, 1.0)
 
 
-def movement(t: np.ndarray, duration: float, recovery: float) -> np.ndarray:
+def movement(
+    t: np.ndarray, duration: float, recovery: float, rebound: float = 0.0
+) -> np.ndarray:
     """Give a spike that rises faster than it falls and a shift, both of height 1."""
     phase = np.minimum(t / duration, 1.0)
     fading = np.exp(-np.maximum(t - duration, 0) / recovery) - math.exp(-_FADE)
     step = np.sin(np.pi / 2 * phase) ** 2 * fading / (1 - math.exp(-_FADE))
-    return np.array([np.sin(np.pi * phase**0.6) ** 2, step])
+    spike = np.sin(np.pi * np.minimum(phase * (1 + rebound), 1) ** 0.6) ** 2
+    if rebound:
+        back = np.maximum(phase * (1 + rebound) - 1, 0) / rebound
+        spike -= rebound * np.sin(np.pi * back**0.6) ** 2
+    return np.array([spike, step])

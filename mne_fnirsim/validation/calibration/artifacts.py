@@ -9,7 +9,7 @@ from ...signals import ChannelTable, LogNormal, Motion, Scene
 from .movements import Movement
 from .recording import Recording
 from .spatial import find_modes
-from .stats import make_part
+from .stats import make_part, robust_sd
 
 
 def fit_motion(
@@ -38,39 +38,47 @@ def _fit(
         return Motion(optode_rate=0, cap_rate=0)
     logs = np.log([m.size for m in movements])
     size = np.exp(logs.mean())
-    # Each channel has its own typical size, so the tail is what varies beyond that.
-    hits = np.array([m.hit for m in local], float).reshape(-1, len(scene.channels))
-    own = logs[len(of_cap) :] - logs.mean()
-    level = own.mean() if local else 0.0
-    gain = level + (own - level) @ hits / (hits.sum(axis=0) + 1)
-    rest = own - hits @ gain / hits.sum(axis=1)
-    cap = logs[: len(of_cap)]
-    tail = cap.std() if len(cap) > 2 else np.concatenate([rest, 0 * cap]).std()
-
+    tail = logs[: len(of_cap)].std() if len(of_cap) > 2 else logs.std()
+    if len(of_cap) in (1, 2):
+        tail = min(tail, 0.5)
     shifted = [m for m in movements if m.shift.any()]
     probability = len(shifted) / len(movements)
-    ratios = [
-        np.linalg.norm(m.shift) / (np.linalg.norm(m.spike) + 1e-9) for m in shifted
-    ]
-    ratio = min(np.median(ratios), 10) if shifted else 0.5
+    ratios = [np.abs(m.shift).sum() / (np.abs(m.spike).sum() + 1e-9) for m in shifted]
+    ratio = np.clip(np.median(ratios), 0.05, 2) if shifted else 0.5
+
+    # The table gives each channel the energy of movement that it had.
+    def drawn(n: int) -> float:
+        scores = np.array([NormalDist().inv_cdf((i + 0.5) / n) for i in range(n)])
+        return size * np.sqrt(np.exp(2 * tail * scores).mean())
 
     columns: dict[str, Any] = {"size": 1.0, "own": 1.0, "mode1": 0.0, "shift": 1.0}
     if of_cap:
         spikes = np.stack([m.spike for m in of_cap], axis=2)
         shifts = np.stack([m.shift for m in of_cap], axis=2)
-        levels = (np.arange(len(of_cap)) + 0.5) / len(of_cap)
-        scores = np.array([NormalDist().inv_cdf(level) for level in levels])
-        drawn = size * np.sqrt(np.exp(2 * tail * scores).mean())
+        spikes += 0.01 * shifts  # so that a pure step has a pattern too
         rms = np.sqrt((spikes**2).mean(axis=2)) + 1e-9
         sign = np.where((spikes * shifts).sum(axis=2) < 0, -1, 1)
         after = sign * np.sqrt((shifts**2).mean(axis=2) / max(probability, 1e-9))
         columns = {
-            "size": rms / drawn,
+            "size": rms / drawn(len(of_cap)),
             **find_modes(spikes, np.ones(rms.shape), min(len(of_cap), 3)),
             "shift": after / (rms * ratio),
         }
-    columns["share"] = (hits.T @ (1 / hits.sum(axis=1)) + 0.1)[:, None]
-    columns["gain"] = np.exp(gain)[:, None]
+    columns |= {"share": 1.0, "gain": 1.0}
+    if local:
+        share = sum(m.hit / m.hit.sum() for m in local) + 0.1 * len(local) / len(
+            scene.pairs
+        )
+        of_optodes = np.bincount(scene.pairs.ravel(), np.repeat(share, 2)) / 2.2
+        n_hits = of_optodes[scene.pairs].sum(axis=1, keepdims=True)
+        energy = sum(m.spike**2 + m.shift**2 for m in local)
+        expected = n_hits * drawn(len(local)) ** 2 * (1 + probability * ratio**2)
+        # A channel that was never hit feels no more than would have gone unseen.
+        unseen = (robust_sd(np.diff(recording.od)) / size) ** 2
+        columns["share"] = share[:, None]
+        columns["gain"] = np.sqrt(
+            energy / expected + np.minimum(unseen, 1) * (energy == 0)
+        )
 
     n_optodes = len(np.unique(scene.pairs))
     colours = [np.log(np.abs(m.spike[m.hit]) + 1e-9) for m in movements]
@@ -82,6 +90,7 @@ def _fit(
         size=size,
         tail=tail,
         duration=_prior([m.duration for m in movements], 0.05, 60),
+        rebound=np.average([m.rebound for m in movements], weights=np.exp(2 * logs)),
         shift_probability=probability,
         shift_ratio=ratio,
         recovery=_prior([m.recovery for m in shifted] or [20.0], 0.1, 3600),

@@ -16,7 +16,8 @@ from .artifacts import fit_motion
 from .heartbeat import Heartbeat, fit_heartbeat
 from .movements import remove_movements
 from .parts import make_fluctuation, make_noise, make_pulse, telling_channels
-from .recording import read_recording, remove_responses, warn
+from .recording import read_recording, warn
+from .responses import remove_responses
 from .spectrum import fit_spectrum
 
 
@@ -31,11 +32,11 @@ def calibrate(
     n_jobs: int | None = None,
     verbose: Verbose = None,
 ) -> Model:
-    """Fit the physiology, motion and noise of the default model to a recording.
+    """Fit the default model to a recording.
 
     The model holds parameters and none of the samples. On the recording's montage each
-    channel keeps its own sizes and correlations; on any other they are drawn. The
-    cortical response is not fitted, and stays the default one.
+    channel keeps its own sizes and correlations; on any other they are drawn. Of
+    the cortical response only the amplitude is fitted, where the events have a clear one.
 
     Parameters
     ----------
@@ -68,6 +69,7 @@ def calibrate(
         simulator = Simulator(
             template,
             activations=None,
+            events={"onset": [], "duration": [], "trial_type": []},
             forward=forward,
             unit=unit,
             orientation=orientation,
@@ -85,7 +87,9 @@ def calibrate(
         if heartbeat:
             data.od -= heartbeat.od
         movements = remove_movements(data, scene)
-        remove_responses(data, template, scene)
+        response = remove_responses(
+            data, template, scene, used.arrays.region_pathlength
+        )
         spectrum = fit_spectrum(data, heartbeat.values if heartbeat else None)
 
         fitted = spectrum, data, scene, telling_channels(spectrum, data, scene)
@@ -100,6 +104,7 @@ def calibrate(
             f"among {len(scene.channels)}: {pulse}, {len(movements)} movements."
         )
         return Model(
+            response=response,
             physiology=tuple(physiology),
             motion=tuple(fit_motion(movements, data, scene)),
             noise=make_noise(*fitted, light),

@@ -35,7 +35,7 @@ def fit_instrument(
         f_scale=0.3,
     )
     values = dict(zip(("source", "shot", "detector"), np.exp(fit.x), strict=True))
-    values["variation"] = robust_sd(misses(fit.x))
+    values["variation"] = min(robust_sd(misses(fit.x)), 1)
     values |= {"coupling": 0.0, "poor_probability": 0.0}
 
     # Devices dim their short channels, so only the long ones tell the coupling.

@@ -1,17 +1,22 @@
 """Find movements, measure them, and take them out."""
 
 from dataclasses import dataclass
+from itertools import product
+from typing import Any
 
 import numpy as np
 
 from ...signals import Scene
 from ...signals.motion import movement
 from .recording import Recording
-from .stats import robust_sd, runs
+from .stats import robust_sd
 
-#: In robust standard deviations: a change that is a movement, and one that is part of it.
+#: In robust standard deviations: what is a movement, and what is part of one.
 _CERTAIN, _LIKELY = 5.0, 3.0
-_RECOVERIES = (2.0, 5.0, 10.0, 20.0, 40.0, 80.0, 200.0, 1000.0)  # s
+_LONGEST = 8.0  # s: what lasts longer counts as several movements
+_DIM = 0.15  # ΔOD: in noise this large no movement can be told
+_OFFSETS = np.array([0.125, 0.375, 0.625, 0.875])
+_RECOVERIES = (2.0, 5.0, 10.0, 15.0, 22.0, 35.0, 60.0, 120.0, 300.0)  # s
 
 
 @dataclass
@@ -25,6 +30,7 @@ class Movement:
     spike: np.ndarray
     shift: np.ndarray
     duration: float
+    rebound: float
     recovery: float
 
     @property
@@ -36,40 +42,33 @@ class Movement:
 
 def remove_movements(recording: Recording, scene: Scene) -> list[Movement]:
     """Measure and subtract each movement of a recording that has no pulse left."""
-    from scipy.ndimage import maximum_filter1d
-
     scores = _scores(recording)
-    certain, likely = scores > _CERTAIN, scores > _LIKELY
-    margin, n_times = recording.samples(0.3), scores.shape[1]
-    n_good = recording.good.sum()
-    # A stretch in which much of the cap moves is one movement, with all that joins it.
-    many = likely[recording.good].sum(axis=0) > max(0.25 * n_good, 2)
-    loose = maximum_filter1d(likely, 2 * margin + 1, axis=1)
-    spans = np.zeros(scores.shape, bool)
-    for channel, row in enumerate(loose):
-        for start, stop in runs(row):
-            spans[channel, start:stop] = certain[channel, start:stop].any()
-    # Bad channels may be restless all the time, and must not join movements up.
-    calm = recording.good & (spans.mean(axis=1) < 0.2)
-    anywhere = spans[calm].any(axis=0) | maximum_filter1d(many, 2 * margin + 1)
-    found = []
-    for start, stop in runs(anywhere):
-        if not certain[calm, start:stop].any():
-            continue
-        hit = spans[:, start:stop].any(axis=1)
-        if many[start:stop].any():
-            hit |= likely[:, start:stop].any(axis=1)
-        groups = _by_optode(hit, scene.pairs)
-        of_cap = len(groups) > 2 and (hit & recording.good).sum() > 0.25 * n_good
-        for group in [recording.usable.any(axis=1)] if of_cap else groups:
-            first, last = start, stop
-            if not of_cap:
-                within = np.flatnonzero(loose[group, start:stop].any(axis=0)) + start
-                first, last = within[0], within[-1] + 1
-            measured = _remove(recording, group, first, last, of_cap)
-            # What happens at the very ends is mostly the ringing of a filter.
-            if first > 0 and last < n_times and measured.size > 0:
-                found.append(measured)
+    # Bad channels may be restless all the time, and must not pass for movements.
+    calm = recording.good & ((scores > _CERTAIN).mean(axis=1) < 0.1)
+    margin, reach = recording.samples(0.3), recording.samples(_LONGEST / 2)
+    n_times, found = scores.shape[1], []
+    peaks = (scores * calm[:, None]).max(axis=0)
+    while peaks[at := int(peaks.argmax())] > _CERTAIN:
+        near = slice(max(at - reach, 0), at + reach + 1)
+        core = slice(max(at - margin, 0), at + margin + 1)
+        hit = scores[:, core].max(axis=1) > _LIKELY
+        optode = _best_optode(hit, scene.pairs, (scores[:, at] * calm).argmax())
+        of_cap = (hit & calm & ~optode).sum() > max(0.25 * (calm & ~optode).sum(), 1)
+        hit = hit if of_cap else hit & optode
+        # It lasts as long as its channels stay restless, with short pauses.
+        level = np.sqrt((scores[hit, near] ** 2).mean(axis=0))
+        active = np.flatnonzero(level > max(2.5, 0.08 * level.max())) + near.start
+        active = np.union1d(active, [at])
+        groups = np.split(active, np.flatnonzero(np.diff(active) > 2 * margin) + 1)
+        first, last = next(group[[0, -1]] for group in groups if at in group)
+        start, stop = max(first - margin, 0), min(last + margin + 1, n_times)
+        rows = recording.usable.any(axis=1) if of_cap else hit
+        measured = _remove(recording, rows, start, stop, of_cap)
+        if measured.size > 0:
+            found.append(measured)
+        span = slice(max(start - margin, 0), stop + margin)
+        scores[rows | optode, span] = 0
+        peaks[span] = (scores[:, span] * calm[:, None]).max(axis=0)
     return found
 
 
@@ -77,27 +76,29 @@ def _scores(recording: Recording) -> np.ndarray:
     """Rate how abruptly all wavelengths of a channel change together."""
     od, usable = recording.od, recording.usable[:, :, None]
     scores = np.zeros((od.shape[0], od.shape[2]))
-    for lag in {recording.samples(0.1), recording.samples(0.5)}:
-        change = od[:, :, lag:] - od[:, :, :-lag]
-        sd = np.maximum(robust_sd(change), 0.2 * change.std(axis=2) ** 2 + 1e-12)
+    # Second differences discount slow waves, which are steep at times.
+    short, long = recording.samples(0.1), recording.samples(0.5)
+    bend = od[..., 2 * long :] - 2 * od[..., long:-long] + od[..., : -2 * long]
+    for change in (od[..., short:] - od[..., :-short], bend):
+        # Coarsely digitised channels, whose median change is 0, go by their mean.
+        sd = np.maximum(robust_sd(change), 0.3 * np.abs(change).mean(axis=2)) + 1e-12
         z = change / sd[:, :, None]
         total = z.sum(axis=1)
-        score = np.abs(total) / (robust_sd(total)[:, None] + 1e-12)
+        score = np.abs(total) / np.maximum(robust_sd(total), 1)[:, None]
         weakest = np.where(usable, z * np.sign(total)[:, None], np.inf).min(axis=1)
-        score *= (weakest > 1) & (robust_sd(total) > 0)[:, None]
-        view = scores[:, lag // 2 : lag // 2 + score.shape[1]]
+        # The noise of a dim channel has outliers of its own, at one wavelength.
+        score = np.minimum(score, 2.5 * np.maximum(weakest, 0))
+        score[(sd > _DIM).any(axis=1)] = 0
+        offset = (od.shape[2] - score.shape[1]) // 2
+        view = scores[:, offset : offset + score.shape[1]]
         np.maximum(view, score, out=view)
     return scores
 
 
-def _by_optode(hit: np.ndarray, pairs: np.ndarray) -> list[np.ndarray]:
-    """Explain the channels that were hit by few optodes."""
-    left, groups = hit.copy(), []
-    while left.any():
-        optode = np.bincount(pairs[left].ravel()).argmax()
-        groups.append(left & (pairs == optode).any(axis=1))
-        left &= ~groups[-1]
-    return groups
+def _best_optode(hit: np.ndarray, pairs: np.ndarray, channel: Any) -> np.ndarray:
+    """Give the channels of that optode of a channel which explains most hits."""
+    groups = [(pairs == optode).any(axis=1) for optode in pairs[channel]]
+    return max(groups, key=lambda group: (group & hit).sum())
 
 
 def _remove(
@@ -120,12 +121,12 @@ def _remove(
     usual = robust_sd(means[..., gap:] - means[..., :-gap]) + 1e-12
     shift = (right - left)[..., 0]
     z = np.abs((shift / usual).mean(axis=1, keepdims=True))
-    shift = shift * (z > (2 if of_cap and np.median(z) > 3 else 3))
+    shift = shift * (z > (0 if of_cap and np.median(z) > _CERTAIN else _CERTAIN))
     bridge = left + (right - shift[..., None] - left) * ramp
-    excess = x[..., start:stop] - bridge
+    removed = x[..., start:stop] - bridge
 
     noise = robust_sd(np.diff(x[..., max(start - 300, 0) : stop + 300])) + 1e-12
-    spike, duration = _fit_spike(excess, shift, noise, sfreq)
+    spike, duration, rebound = _fit_spike(removed, shift, noise, sfreq)
     x[..., start:stop] = bridge
     recovery = 20.0
     if shift.any():
@@ -136,28 +137,53 @@ def _remove(
     recording.valid[hit, :, start:stop] = False
     spikes, shifts = np.zeros((2, *recording.usable.shape))
     spikes[hit], shifts[hit] = spike, shift
-    return Movement(hit, of_cap, spikes, shifts, duration, recovery)
+    return Movement(hit, of_cap, spikes, shifts, duration, rebound, recovery)
 
 
 def _fit_spike(
-    excess: np.ndarray, shift: np.ndarray, noise: np.ndarray, sfreq: float
-) -> tuple[np.ndarray, float]:
-    """Find the spike of the model's shape that is most like a movement."""
-    length = excess.shape[2]
-    t = np.arange(length) / sfreq
-    best = np.inf, np.zeros(shift.shape), 1.0
-    for duration in np.geomspace(2, max(length, 2) * 1.3, 14) / sfreq:
-        onsets = np.linspace(-1, max(length - 0.7 * duration * sfreq, 0), 30) / sfreq
-        lags = np.maximum(t - onsets[:, None], 0)
-        spikes, steps = movement(lags, duration, 1e6)
-        energy = (spikes**2).sum(axis=1) + 1e-9
-        match = excess @ spikes.T - shift[..., None] * (steps * spikes).sum(axis=1)
-        misfit = shift[..., None] * (
-            shift[..., None] * (steps**2).sum(axis=1) - 2 * excess @ steps.T
+    removed: np.ndarray, shift: np.ndarray, noise: np.ndarray, sfreq: float
+) -> tuple[np.ndarray, float, float]:
+    """Find the model's spike that, with the shift, has a movement's spectrum.
+
+    Real movements come in any shape, and what counts is their energy in each band.
+    """
+    length = removed.shape[2]
+    n = 2 * length + round(6 * sfreq)
+    f = np.fft.rfftfreq(n, 1 / sfreq)[1:]
+    edges = np.unique(np.geomspace(1, len(f), 7).astype(int)[:-1] - 1)
+    undo = 1 / (2 * np.sin(np.pi * f / sfreq))
+
+    def transform(x: np.ndarray, end: Any) -> np.ndarray:
+        return np.fft.rfft(np.diff(x, prepend=0, append=end), n)[..., 1:] * undo
+
+    def bands(x: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(x, edges, axis=-1)
+
+    floor = (length * noise**2 / 2)[..., None] * bands(np.ones(len(f)))
+    energy = bands(np.abs(transform(removed, shift[..., None])) ** 2)
+    energy += 0.1 * floor
+    excess = removed - shift[..., None] * (np.arange(length) + 0.5) / length
+    extreme = np.take_along_axis(excess, np.abs(excess).argmax(2)[..., None], 2)
+    heights = extreme * np.linspace(0, 2, 26)
+    weights = np.minimum(energy.sum(axis=2) / floor.sum(axis=2), 30)
+    shares = np.sqrt(energy / energy.sum(axis=2, keepdims=True))
+    best = np.inf, np.zeros(shift.shape), 1.0, 0.0
+    durations = np.geomspace(1.5, 1.3 * max(length, 2), 10) / sfreq
+    for duration, rebound in product(durations, (0.0, 0.5, 1.0)):
+        # Averaged over where the samples fall, which matters to a short spike.
+        lags = (np.arange(int(duration * sfreq) + 1) + _OFFSETS[:, None]) / sfreq
+        spike, step = movement(lags, duration, 1e6, rebound)
+        spike, step = transform(spike, 0), transform(step, 1)
+        own, cross, other = (
+            bands((a * b.conj()).real.mean(axis=0))
+            for a, b in ((spike, spike), (spike, step), (step, step))
         )
-        cost = ((misfit - match**2 / energy) / noise[..., None] ** 2).sum(axis=(0, 1))
-        if cost[at := cost.argmin()] < best[0]:
-            best = cost[at], match[..., at] / energy[at], duration
+        h, s = heights[..., None], shift[..., None, None]
+        model = h**2 * own + 2 * h * s * cross + s**2 * other + floor[:, :, None]
+        costs = (np.log(model / energy[:, :, None]) ** 2 @ shares[..., None])[..., 0]
+        if (cost := (weights * costs.min(axis=2)).sum()) < best[0]:
+            chosen = np.take_along_axis(heights, costs.argmin(axis=2)[..., None], 2)
+            best = cost, chosen[..., 0], duration, rebound
     return best[1:]
 
 

@@ -8,7 +8,6 @@ import numpy as np
 from ...light import extinction
 from ...probe import Template
 from ...probe.layout import listed
-from ...signals import Scene, make_hrf
 from ...simulation.activations import PPF
 from ...utils.log import logger
 from .stats import robust_sd
@@ -74,6 +73,7 @@ def read_recording(template: Template) -> Recording:
         od[i, j] = np.interp(samples, samples[valid[i, j]], od[i, j, valid[i, j]])
     od[~usable] = 0
     _join(od, template)
+    _hold_ringing(od, valid, usable, sfreq)
     usable &= od.std(axis=2) > 1e-9
     od -= np.median(od, axis=2, keepdims=True)
 
@@ -142,38 +142,20 @@ def _join(od: np.ndarray, template: Template) -> None:
             od[:, :, at:] -= od[:, :, at : at + 1] - od[:, :, at - 1 : at]
 
 
-def remove_responses(recording: Recording, template: Template, scene: Scene) -> None:
-    """Subtract focal responses to the events, which a simulation adds by itself.
-
-    What all channels share stays, whether it follows the task or not.
-    """
-    events, od = template.read_events(), recording.od
-    times = np.arange(od.shape[2]) / recording.sfreq
-    step, regressors = make_hrf("spm").step_response(), []
-    for _, table in events.groupby("trial_type"):
-        if len(table) >= 3:
-            onsets, lengths = table["onset"].to_numpy(), table["duration"].to_numpy()
-            ones = np.ones(len(table))
-            regressors.append(step.train(times, onsets, np.maximum(lengths, 1), ones))
-    width = recording.samples(2.0)
-    n = od.shape[2] // width
-    if not regressors or recording.good.sum() < 4 or len(regressors) > n / 10:
+def _hold_ringing(
+    od: np.ndarray, valid: np.ndarray, usable: np.ndarray, sfreq: float
+) -> None:
+    """Bridge ends at which all channels swing alike, as resampling makes them do."""
+    if usable.sum() < 8:
         return
-
-    def whiten(x: np.ndarray) -> np.ndarray:
-        means = x[..., : n * width].reshape(*x.shape[:-1], n, width).mean(axis=-1)
-        change = np.diff(means)
-        return change - change.mean(axis=-1, keepdims=True)
-
-    task, y = np.array(regressors), whiten(od)
-    scaled = y[recording.good] / (robust_sd(y[recording.good])[:, :, None] + 1e-12)
-    design = np.vstack([whiten(task), np.median(scaled, axis=0)])
-    inverse = np.linalg.pinv(design)
-    beta = y @ inverse
-    errors = (y - beta @ design).std(axis=2, keepdims=True) + 1e-12
-    t = beta / (errors * (np.linalg.norm(inverse, axis=0) + 1e-300))
-    found = np.abs(t[:, :, : len(task)]).max(axis=1) > 4
-    found &= scene.distances[:, None] > SHORT_CHANNEL
-    od -= (beta[:, :, : len(task)] * found[:, None]) @ task
-    if count := found.any(axis=1).sum():
-        logger.info(f"Left out the response to the events in {count} channels.")
+    change = np.diff(od[usable])
+    common = np.median(change, axis=0)
+    usual = np.median(np.abs(change - common), axis=0)
+    alike = np.abs(common) > np.maximum(5 * robust_sd(common), 4 * usual)
+    n = round(5 * sfreq)
+    for step in (1, -1):
+        if (flags := alike[::step][:n])[:2].any():
+            stop = min(2 * np.flatnonzero(flags)[-1] + 2, n)
+            od[..., ::step][..., :stop] = od[..., ::step][..., stop : stop + 1]
+            valid[..., ::step][..., :stop] = False
+            logger.info(f"Left out {stop / sfreq:.1f} s at one end, which ring.")

@@ -60,7 +60,7 @@ def fit_skin(sizes: np.ndarray, scene: Scene, chosen: np.ndarray) -> float:
     short = scene.distances[chosen] <= SHORT_CHANNEL
     if min(short.sum(), (~short).sum()) < 2:
         return _USUAL.skin
-    skins, misses = np.geomspace(0.2, 30, 60), []
+    skins, misses = np.geomspace(0.5, 10, 60), []
     for skin in skins:
         level = np.abs(sizes[chosen, -1]) / np.add(*_paths(scene, skin))[chosen, -1]
         level = np.log(level + 1e-30)

@@ -17,9 +17,9 @@ _SHAPES = {
     "slope": (2.2, 0.3, 6.0, 0.5),
     "knee": (0.012, 0.0042, 0.1, 0.7),
     "cutoff": (1.0, 0.1, 4.0, 0.7),
-    "mayer_frequency": (0.095, 0.055, 0.15, 0.25),
+    "mayer_frequency": (0.095, 0.06, 0.15, 0.2),
     "mayer_width": (0.018, 0.006, 0.04, 0.4),
-    "breathing_frequency": (0.27, 0.15, 0.65, 0.4),
+    "breathing_frequency": (0.27, 0.16, 0.65, 0.3),
     "breathing_width": (0.035, 0.01, 0.12, 0.5),
     "scatter_width": (0.1, 0.02, 0.4, 0.5),
     "scatter_tilt": (np.e, np.exp(-2), np.exp(4), 1.0),
@@ -71,10 +71,9 @@ def fit_spectrum(recording: Recording, pulse: dict | None) -> Spectrum:
     for breathing in (0.2, 0.3, 0.45):
         theta = problem.centre.copy()
         theta[list(_SHAPES).index("breathing_frequency")] = np.log(breathing)
-        fits.append(_fit(problem, theta, problem.smooth, rows, binned, weights, 2))
+        fits.append(_fit(problem, theta, rows, binned, weights, 2))
     theta = min(fits, key=lambda fit: fit[0])[1]
-    theta = _fit(problem, theta, problem.smooth, rows, binned, weights, 4)[1]
-    theta = _fit(problem, theta, problem.fine, rows, binned, weights, 3)[1]
+    theta = _fit(problem, theta, rows, binned, weights, 5)[1]
     shapes = problem.shapes(theta)
     powers = _powers(power.reshape(-1, len(edges)), binned(shapes), weights, None, 300)
     powers = powers.reshape(*power.shape[:2], -1)
@@ -109,10 +108,7 @@ class _Shapes:
         self.sd = table[:, 3]
         knots = sfreq / 2 * np.linspace(0, 1, _N_COLOUR) ** 2
         colour = knots > min(_WHITE_BELOW, sfreq / 4)
-        kinds = np.repeat([0, 1, 2], [len(_SHAPES), _N_RIPPLE, _N_COLOUR])
-        coloured = np.concatenate([np.zeros(len(kinds) - _N_COLOUR, bool), colour])
-        # The ripple comes last, and takes up only what the smooth shapes have left.
-        self.smooth, self.fine = (kinds == 0) | coloured, (kinds == 1) | coloured
+        self.free = np.concatenate([np.ones(len(rows) - _N_COLOUR, bool), colour])
         # Drift and peaks above Nyquist alias.
         n = int(np.ceil(4 / sfreq - 0.5))
         self.images = np.abs(f + sfreq * np.arange(-n, n + 1)[:, None])
@@ -181,7 +177,6 @@ def _powers(
 def _fit(
     problem: _Shapes,
     theta: np.ndarray,
-    free: np.ndarray,
     rows: np.ndarray,
     binned: Any,
     weights: np.ndarray,
@@ -190,7 +185,7 @@ def _fit(
     """Fit the channels' powers and the free parameters of the shapes in turn."""
     from scipy.optimize import least_squares
 
-    theta, n = theta.copy(), len(PARTS)
+    theta, n, free = theta.copy(), len(PARTS), problem.free
     # Channels share their physiology, so all of them count as a few only.
     scale = np.sqrt(2 * weights * min(3 / len(rows), 1))
 

@@ -14,11 +14,6 @@ def robust_sd(x: np.ndarray, axis: int = -1) -> Any:
     return 1.4826 * np.median(np.abs(x - np.median(x, axis, keepdims=True)), axis)
 
 
-def runs(mask: np.ndarray) -> np.ndarray:
-    """Give the start and stop of each stretch of True, as (n, 2)."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
-
-
 def make_part(cls: type[P], **values: Any) -> P:
     """Make a part of estimates, each brought into its range and to four digits."""
     limits = ranges(cls.__new__(cls))
