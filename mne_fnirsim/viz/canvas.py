@@ -6,10 +6,13 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
 
 from ..light import Forward
 
 CHROMO_COLORS = {"HbO": "#c62828", "HbR": "#1565c0"}
+#: Keeps text legible on any ground.
+HALO: Any = [withStroke(linewidth=2, foreground="white")]
 #: Channels under this length, in mm, count as short.
 SHORT = 15.0
 

@@ -128,7 +128,7 @@ def _draw_spectra(ax: Axes, freqs: np.ndarray, spectra: np.ndarray) -> None:
         note(ax, "No signal")
         return
     ax.plot(freqs, spectra[:, -1].T, color="black", alpha=0.08, linewidth=0.6)
-    ax.plot(freqs, mean[-1], color="black", linewidth=2.2, label="sum")
+    ax.plot(freqs, mean[-1], color="black", linewidth=2.2, label="sum, median channel")
     for name, color, power in zip(COMPONENTS, _COLORS, mean, strict=False):
         if power.any():
             label = "evoked, best channel" if name == "evoked" else name

@@ -7,10 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
-from ..probe import Registration
-from .canvas import SHORT, finish, get_axes
+from ..probe import Probe, Registration
+from .canvas import HALO, SHORT, finish, get_axes
 from .mesh import View, best_view, covering_views, draw_surface, get_view
 
 _SKIN = (0.98, 0.94, 0.9)
@@ -68,7 +67,11 @@ def plot_registration(
     widths = [spans[view.across] / spans[view.up] for view in chosen]
     height = min(5.5, 13 / sum(widths))
     size = height * sum(widths) + 0.7 * len(chosen), height + 1.2
-    panels = get_axes(axes, (1, len(chosen)), size, width_ratios=widths)
+    if len(chosen) in (4, 6):
+        shape = 2, len(chosen) // 2
+        panels = get_axes(axes, shape, (5.5 * shape[1], 10))
+    else:
+        panels = get_axes(axes, (1, len(chosen)), size, width_ratios=widths)
 
     facing = normals @ np.array([view.toward for view in chosen]).T
     for k, (ax, view) in enumerate(zip(panels, chosen, strict=True)):
@@ -79,7 +82,7 @@ def plot_registration(
         draw_probe(ax, view, placed, np.arange(len(probe.channels)), seen)
         named = seen & ((facing[:, k] > 0.5) | (facing.argmax(axis=1) == k))
         if labels or (labels is None and named.sum() <= _MAX_LABELS):
-            _name_optodes(ax, view.flatten(placed.points), probe.labels, seen, named)
+            _name_optodes(ax, view.flatten(placed.points), probe, seen, named)
 
     handles = {}
     for ax in panels:
@@ -131,14 +134,16 @@ def draw_probe(
 def _name_optodes(
     ax: Axes,
     flat: np.ndarray,
-    labels: Sequence[str],
+    probe: Probe,
     seen: np.ndarray,
     named: np.ndarray,
 ) -> None:
     """Put each name on the side of its optode that has the most room."""
     angles = np.arange(12) * np.pi / 6
     circle = np.column_stack([np.cos(angles), np.sin(angles)])
-    taken = flat[seen]
+    taken, labels = flat[seen], probe.labels
+    ends = flat[probe.pairs[seen[probe.pairs].all(axis=1)]]
+    lines = np.linspace(ends[:, 0], ends[:, 1], 8)[1:-1].reshape(-1, 2)
     for k in np.flatnonzero(named):
         reach = (
             np.ptp(ax.get_ylim()) / 200 * np.array([3.6 + 2.1 * len(labels[k]), 6.5])
@@ -146,10 +151,11 @@ def _name_optodes(
         around = circle * reach
         others = taken[(taken != flat[k]).any(axis=1)]
         gaps = np.linalg.norm((flat[k] + around[:, None] - others) / reach, axis=2)
-        place = flat[k] + around[((gaps + 0.1) ** -4).sum(axis=1).argmin()]
+        clear = np.linalg.norm((flat[k] + around[:, None] - lines) / reach, axis=2)
+        crowding = ((gaps + 0.1) ** -4).sum(axis=1) + 0.1 * (clear < 0.6).any(axis=1)
+        place = flat[k] + around[crowding.argmin()]
         taken = np.vstack([taken, place])
         ax.text(
             place[0], place[1], labels[k], color=_OPTODES[labels[k][0]][1], size=7.5,
-            ha="center", va="center", zorder=4,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
+            ha="center", va="center", zorder=4, path_effects=HALO,
         )  # fmt: skip

@@ -7,13 +7,13 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LogNorm
+from matplotlib.colors import ListedColormap, LogNorm
 from matplotlib.figure import Figure
 
 from ..anatomy import TISSUES, Head
 from ..light import Forward
 from ..utils.checks import check_number
-from .canvas import as_forward, finish, get_axes, note
+from .canvas import HALO, as_forward, finish, get_axes, note
 from .mesh import (
     best_view,
     brain_surface,
@@ -25,7 +25,9 @@ from .mesh import (
 )
 from .registration import draw_probe
 
-_COLORS = colormaps["magma_r"].with_extremes(under="0.93", bad="0.93")
+_COLORS = ListedColormap(colormaps["magma_r"](np.linspace(0, 0.78, 256))).with_extremes(
+    under="0.93", bad="0.93"
+)
 _LABEL = "Pathlength density (mm / mm³)"
 
 
@@ -199,11 +201,15 @@ def _slice_channel(
     centers = corners.mean(axis=1)
     for code, tissue in enumerate(TISSUES, 1):
         own = centers[(head.tissues[elements] == code) & (centers[:, 1] < bottom - 2)]
-        own = own[np.abs(own[:, 0] - left - 5) < 3]
+        x = left + 5 if code % 2 else right - 5  # thin layers would crowd one side
+        own = own[np.abs(own[:, 0] - x) < 3]
         if len(own):
             name = "CSF" if tissue == "csf" else tissue
-            y = np.sort(own[:, 1])[len(own) // 2]
-            ax.text(left + 5, y, name, size="small", ha="center", va="center")
+            # Folded layers come twice, so keep to the first.
+            y = own[own[:, 1] < own[:, 1].min() + 9, 1].mean()
+            ax.text(
+                x, y, name, size="small", ha="center", va="center", path_effects=HALO
+            )
     ax.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
     ax.set_xlabel(f"From {labels[0]} towards {labels[1]} (mm)")
     ax.set_ylabel("Depth below the optodes (mm)")

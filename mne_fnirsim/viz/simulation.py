@@ -83,6 +83,7 @@ def plot_simulation(
             width = 1.2 if key in ("evoked", "motion") else 0.6
             ax.plot(times, row, color=color, linewidth=width, label=f"{nm:g} nm")
         ax.set_ylabel(f"{key.capitalize()}\n(ΔOD)")
+        ax.margins(y=0.25 if key == "motion" else 0.05)  # room for the marks
         if sharey and ax is not panels[1]:
             ax.sharey(panels[1])
         if not values.any():
