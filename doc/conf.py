@@ -53,7 +53,7 @@ def _api_page(module: ModuleType, elsewhere: list[str]) -> str:
     items = {k: v for k, v in items.items() if not inspect.ismodule(v)}
     if not items:
         return ""
-    lines = [name, "=" * len(name), "", f".. py:module:: {name}", ""]
+    lines = [name, "=" * len(name), "", f".. module:: {name}", ""]
     lines += [inspect.getdoc(module) or "", ""]
     classes = [k for k, v in items.items() if inspect.isclass(v)]
     functions = [k for k, v in items.items() if callable(v) and k not in classes]

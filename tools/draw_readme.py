@@ -15,7 +15,7 @@ def main() -> None:
     """Put the motor montage and its sensitivity beside a simulation."""
     sim = fs.simulate("motor", rng=0)
     figure = plt.figure(figsize=(13, 7.2), layout="constrained")
-    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.75), wspace=0.03)
+    left, right = figure.subfigures(1, 2, width_ratios=(1, 1.75), wspace=0.07)
     probe, light = left.subplots(2)
     fs.plot_registration(sim, views="left", axes=probe, show=False)
     fs.plot_sensitivity(sim, view="left", axes=light, show=False)
@@ -26,12 +26,11 @@ def main() -> None:
     right.align_ylabels(panels)
 
     drawn = BytesIO()
-    figure.savefig(drawn, dpi=110)
+    figure.savefig(drawn, dpi=105, bbox_inches="tight")
     image = Image.open(drawn).convert("RGB")
     # A palette keeps the file small.
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2).save(
-        TARGET, optimize=True
-    )
+    palette = image.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=2)
+    image.quantize(palette=palette).save(TARGET, optimize=True)
     print(f"{TARGET.name}: {TARGET.stat().st_size / 1000:.0f} kB")
 
 

@@ -139,9 +139,8 @@ fig = fs.plot_registration(wrapped, views=["left", "top"])
 
 residuals = fs.register(montage(0.97 * true)).residuals
 for name, values in residuals.items():
-    print(
-        f"{name}: median {np.median(abs(values)):.1f}, worst {np.abs(values.data).max():.1f} mm"
-    )
+    sizes = np.abs(values.to_numpy())
+    print(f"{name}: median {np.median(sizes):.1f}, worst {sizes.max():.1f} mm")
 
 # %%
 # :func:`~mne_fnirsim.simulate` and :func:`~mne_fnirsim.make_forward` take ``unit``,

@@ -53,7 +53,7 @@ coverage = pd.DataFrame(
     [fs.region_coverage(f, min_pathlength=0).loc[target] for f in forwards.values()],
     index=list(forwards),
 )
-print(coverage.round(3).to_string())
+print(coverage.round(4).to_string())
 
 choice = coverage["recovered"].idxmax()
 channel = coverage.loc[choice, "channel"]
@@ -93,8 +93,8 @@ def detects(raw):
 # is a new subject. The size of the effect is your assumption, so try several. With
 # none, the test should detect a response in about 5 % of subjects.
 
-n_subjects, power = 80, {}
-for micromolar in (0.0, 0.2, 0.4, 0.8):
+n_subjects, power = 60, {}
+for micromolar in (0.0, 0.1, 0.2, 0.4):
     response = fs.Activation(target, amplitude=micromolar * 1e-6, at="channel")
     simulator = fs.simulation.Simulator(
         montages[choice],

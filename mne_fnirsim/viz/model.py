@@ -73,7 +73,8 @@ def plot_model(
     picks = np.flatnonzero(usual if usual.any() else lit if lit.any() else ~lit)
     picks = picks[:: len(picks) // 50 + 1]
 
-    spectra, durations = [], []
+    spectra = []
+    durations: list[float] = []
     for seed in seeds:
         run = simulator.draw(seed)
         parts = [run.components[name][picks, -1] for name in COMPONENTS]

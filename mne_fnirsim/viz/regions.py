@@ -106,8 +106,8 @@ def plot_regions(
     matplotlib.figure.Figure
         A bar for each row of :func:`region_coverage`.
     """
-    every = region_coverage(forward, max_distance=max_distance)
-    table = every.head(check_count(n_regions, "n_regions"))
+    table = region_coverage(forward, max_distance=max_distance)
+    table = table.head(check_count(n_regions, "n_regions"))
     (ax,) = get_axes(axes, (1, 1), (7.5, 1.6 + 0.27 * max(len(table), 2)))
     rows, percent = np.arange(len(table)), 100 * table["recovered"].to_numpy()
     bars = ax.barh(rows, percent, color="#e07b39")
@@ -118,8 +118,7 @@ def plot_regions(
     ax.set_ylim(max(len(table), 1) - 0.4, -0.6)
     ax.set_xlabel("Part of a change in the region that its best channel recovers (%)")
     ax.set_title(
-        f"The {len(table)} best seen regions of {len(every)}, "
-        "each with its best channel and pathlength",
+        "Best seen regions, each with its best channel and pathlength",
         size="medium",
     )
     ax.spines[["top", "right"]].set_visible(False)

@@ -84,7 +84,7 @@ def plot_registration(
         if labels or (labels is None and named.sum() <= _MAX_LABELS):
             _name_optodes(ax, view.flatten(placed.points), probe, seen, named)
 
-    handles = {}
+    handles: dict[str, Any] = {}
     for ax in panels:
         handles.update(zip(*ax.get_legend_handles_labels()[::-1], strict=True))
     if axes is None:
@@ -117,16 +117,16 @@ def draw_probe(
     ):
         if (keep & both).any():
             lines: Any = flat[pairs[keep & both]]
-            ax.add_collection(
-                LineCollection(lines, colors=color, linewidths=width, label=name)
-            )
+            drawn = LineCollection(lines, colors=color, linewidths=width, label=name)
+            drawn.set_path_effects(HALO if len(pairs) < 150 else [])
+            ax.add_collection(drawn)
     used = np.unique(pairs)
     used = used[seen[used]]
     for kind, (name, color, marker) in _OPTODES.items():
         own = [k for k in used if placed.probe.labels[k][0] == kind]
         if own:
             ax.scatter(
-                *flat[own].T, s=26, c=color, marker=marker, label=name,
+                flat[own, 0], flat[own, 1], s=26, c=color, marker=marker, label=name,
                 edgecolors="white", linewidths=0.7, zorder=3,
             )  # fmt: skip
 
