@@ -132,7 +132,9 @@ class Motion(Tabulated):
         if not self.steady:
             return self.size * rng.lognormal(0, self.tail, rng.poisson(expected))
         n = int(expected + rng.random())
-        levels = (np.arange(n) + rng.uniform(1e-9, 1 - 1e-9, n)) / max(n, 1)
+        # In short runs the levels are random, so that many runs reach the tails too.
+        reach = 0.499 if expected < 3 else 0.0
+        levels = (np.arange(n) + 0.5 + rng.uniform(-reach, reach, n)) / max(n, 1)
         scores = np.array([NormalDist().inv_cdf(level) for level in levels])
         return self.size * np.exp(self.tail * scores)
 

@@ -40,8 +40,9 @@ class InstrumentNoise(Tabulated):
     bandwidth : float
         The frequency of the last factor, in Hz.
     channels : ChannelTable | None
-        From calibration: each channel's noise at 10 Hz, and its correlations. On their
-        montage they take the place of the parameters from ``source`` to ``variation``.
+        From calibration: each channel's noise at 10 Hz, its correlations, and the
+        ``bend`` b that skews it as x + b (x² - 1). On their montage they take the place
+        of the parameters from ``source`` to ``variation``.
 
     Notes
     -----
@@ -50,6 +51,7 @@ class InstrumentNoise(Tabulated):
     """
 
     key = "noise"
+    _columns = ("size", "own", "mode1", "bend")
     _superseded = (
         *("source", "shot", "detector", "coupling"),
         *("poor_probability", "poor_coupling", "variation"),
@@ -84,8 +86,7 @@ class InstrumentNoise(Tabulated):
             gain = np.sqrt(power.mean())
         sd = size * gain
         if table:
-            # Noise adds to the intensity, so in a dim channel its ΔOD is skewed.
-            bend = np.minimum(sd, 0.3)[:, :, None] / 2
+            bend = table["bend"][:, :, None]
             noise += bend * (noise**2 / gain - gain)
             noise /= np.sqrt(1 + 2 * bend**2)
             context.fills_dark = True

@@ -126,7 +126,8 @@ class MayerWaves(Fluctuation):
     width: Value = parameter(0.018, "Hz", 0.001, 1)
 
     def _spectrum(self, sfreq: float, n_times: int) -> tuple[Band, np.ndarray]:
-        return peak_spectrum(self.frequency, self.width, sfreq, n_times)
+        steady = self.channels is not None
+        return peak_spectrum(self.frequency, self.width, sfreq, n_times, steady)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -151,7 +152,8 @@ class Breathing(Fluctuation):
     width: Value = parameter(0.03, "Hz", 0.001, 1)
 
     def _spectrum(self, sfreq: float, n_times: int) -> tuple[Band, np.ndarray]:
-        return peak_spectrum(self.frequency, self.width, sfreq, n_times)
+        steady = self.channels is not None
+        return peak_spectrum(self.frequency, self.width, sfreq, n_times, steady)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

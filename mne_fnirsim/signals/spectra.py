@@ -80,11 +80,17 @@ def _waves(period: int, n_times: int) -> np.ndarray:
 
 
 def peak_spectrum(
-    frequency: float, width: float, sfreq: float, n_times: int
+    frequency: float, width: float, sfreq: float, n_times: int, steady: bool = False
 ) -> tuple[Band, np.ndarray]:
-    """Give the band and weights of a Gaussian peak of standard deviation ``width``."""
+    """Give the band and weights of a Gaussian peak of standard deviation ``width``.
+
+    If ``steady``, a run that resolves the peak is one period, and so has all its power.
+    """
     reach = 4 * width
     band = Band.between(frequency - reach, frequency + reach, width, sfreq, n_times)
+    if steady and width * n_times > 1.2 * sfreq:
+        low, high = np.array([band.start, band.stop]) * n_times / band.period
+        band = Band(sfreq, n_times, n_times, math.floor(low), math.ceil(high))
     return band, band.weights(
         np.exp(-0.5 * ((band.frequencies - frequency) / width) ** 2)
     )

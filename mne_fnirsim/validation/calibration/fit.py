@@ -1,13 +1,14 @@
 """The steps of a calibration."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from copy import copy
 from typing import Any
 
 import numpy as np
 
 from ...light import Forward
 from ...probe import read_template
-from ...signals import Model
+from ...signals import Model, Motion
 from ...simulation import Simulator
 from ...simulation.scene import TYPICAL_TRANSMISSION
 from ...utils.files import PathLike
@@ -86,11 +87,19 @@ def calibrate(
         _check_rate(heartbeat, data.sfreq)
         if heartbeat:
             data.od -= heartbeat.od
+        before = data.od.copy()
         movements = remove_movements(data, scene)
+        removed = before - data.od
+        motion = tuple(fit_motion(movements, data, scene))
         response = remove_responses(
             data, template, scene, used.arrays.region_pathlength
         )
-        spectrum = fit_spectrum(data, heartbeat.values if heartbeat else None)
+        spectrum = fit_spectrum(
+            data,
+            heartbeat.values if heartbeat else None,
+            removed,
+            _draw(motion, simulator),
+        )
 
         fitted = spectrum, data, scene, telling_channels(spectrum, data, scene)
         physiology: list[Any] = [make_pulse(heartbeat, *fitted)] if heartbeat else []
@@ -106,10 +115,17 @@ def calibrate(
         return Model(
             response=response,
             physiology=tuple(physiology),
-            motion=tuple(fit_motion(movements, data, scene)),
+            motion=motion,
             noise=make_noise(*fitted, light),
             name="calibrated",
         )
+
+
+def _draw(motion: tuple[Motion, ...], simulator: Simulator) -> Iterator[np.ndarray]:
+    """Simulate the fitted motion a few times."""
+    simulator = copy(simulator)
+    simulator.model = Model(response=None, physiology=None, motion=motion, noise=None)
+    return (simulator.draw(seed).components["motion"] for seed in range(7))
 
 
 def _check_rate(heartbeat: Heartbeat | None, sfreq: float) -> None:

@@ -58,3 +58,16 @@ def expected_noise(values: dict[str, Any], scene: Scene) -> np.ndarray:
     terms = np.array([values[name] for name in ("source", "shot", "detector")])
     sizes = np.linalg.norm(terms / scene.light[..., None] ** [0, 0.5, 1], axis=2)
     return np.minimum(sizes, 0.4)
+
+
+def fit_bend(od: np.ndarray) -> np.ndarray:
+    """Measure the skew of noise, which is large in dim and in clipped channels."""
+    fast = -np.diff(od, 2)
+    limit = 3 * np.quantile(np.abs(fast), 0.99, axis=2, keepdims=True)
+    fast = np.clip(fast, -limit, limit)
+    skew = (fast**3).mean(axis=2) / (fast.std(axis=2) ** 3 + 1e-300)
+    # Less what chance would give. Second differences keep 1 / sqrt(6) of a skew.
+    skew = np.sign(skew) * np.maximum(np.abs(skew) - 4 / np.sqrt(fast.shape[2]), 0)
+    bends = np.linspace(-1, 1, 201)
+    skews = (6 * bends + 8 * bends**3) / (1 + 2 * bends**2) ** 1.5
+    return np.interp(np.sqrt(6) * skew, skews, bends).round(3)

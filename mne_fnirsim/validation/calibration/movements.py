@@ -14,7 +14,7 @@ from .stats import robust_sd
 #: In robust standard deviations: what is a movement, and what is part of one.
 _CERTAIN, _LIKELY = 5.0, 3.0
 _LONGEST = 8.0  # s: what lasts longer counts as several movements
-_DIM = 0.15  # ΔOD: in noise this large no movement can be told
+_DIM = 0.06  # ΔOD from sample to sample
 _OFFSETS = np.array([0.125, 0.375, 0.625, 0.875])
 _RECOVERIES = (2.0, 5.0, 10.0, 15.0, 22.0, 35.0, 60.0, 120.0, 300.0)  # s
 
@@ -29,6 +29,8 @@ class Movement:
     #: (channel, wavelength): the heights of its spike and of its shift, in ΔOD.
     spike: np.ndarray
     shift: np.ndarray
+    #: The first sample after it.
+    stop: int
     duration: float
     rebound: float
     recovery: float
@@ -69,7 +71,42 @@ def remove_movements(recording: Recording, scene: Scene) -> list[Movement]:
         span = slice(max(start - margin, 0), stop + margin)
         scores[rows | optode, span] = 0
         peaks[span] = (scores[:, span] * calm[:, None]).max(axis=0)
+    _settle_shifts(recording, found)
     return found
+
+
+def _settle_shifts(recording: Recording, movements: list[Movement]) -> None:
+    """Refit the cap's large shifts to the slow signal, as optodes creep after them."""
+    from scipy.signal import butter, sosfiltfilt
+
+    sos = butter(3, (0.01, 0.14), "band", fs=recording.sfreq, output="sos")
+    slow = sosfiltfilt(sos, recording.od)
+    level = np.median(slow[recording.good].std(axis=2))
+    n_times = slow.shape[2]
+    large = [
+        m
+        for m in movements
+        if m.of_cap
+        and np.median(np.abs(m.shift[recording.good])) > level
+        and min(m.stop, n_times - m.stop) > recording.samples(10)
+    ]
+    if not large:
+        return
+    courses = np.zeros((len(large), n_times))
+    for course, m in zip(courses, large, strict=True):
+        t = np.arange(n_times - m.stop) / recording.sfreq
+        course[m.stop :] = movement(t + 1, 1, m.recovery)[1].clip(0)
+    more = slow @ np.linalg.pinv(sosfiltfilt(sos, courses), rcond=0.3)
+    for i, m in enumerate(large):
+        m.shift += more[..., i]
+    # Eased in, since the movement's own step is gone already.
+    recording.od -= more @ _smooth(courses, recording.samples(3))
+
+
+def _smooth(x: np.ndarray, width: int) -> np.ndarray:
+    from scipy.ndimage import gaussian_filter1d
+
+    return gaussian_filter1d(x, width / 2, mode="nearest")
 
 
 def _scores(recording: Recording) -> np.ndarray:
@@ -78,17 +115,19 @@ def _scores(recording: Recording) -> np.ndarray:
     scores = np.zeros((od.shape[0], od.shape[2]))
     # Second differences discount slow waves, which are steep at times.
     short, long = recording.samples(0.1), recording.samples(0.5)
+    # Nothing can be told in much noise, or in light at the floor of a converter.
+    half, most, top = np.quantile(np.abs(np.diff(od)), [0.5, 0.75, 0.9], axis=2)
+    blind = (((top > _DIM) | (most >= 3 * half)) & recording.usable).any(axis=1)
     bend = od[..., 2 * long :] - 2 * od[..., long:-long] + od[..., : -2 * long]
     for change in (od[..., short:] - od[..., :-short], bend):
-        # Coarsely digitised channels, whose median change is 0, go by their mean.
-        sd = np.maximum(robust_sd(change), 0.3 * np.abs(change).mean(axis=2)) + 1e-12
+        sd = robust_sd(change) + 1e-12
         z = change / sd[:, :, None]
         total = z.sum(axis=1)
         score = np.abs(total) / np.maximum(robust_sd(total), 1)[:, None]
         weakest = np.where(usable, z * np.sign(total)[:, None], np.inf).min(axis=1)
         # The noise of a dim channel has outliers of its own, at one wavelength.
         score = np.minimum(score, 2.5 * np.maximum(weakest, 0))
-        score[(sd > _DIM).any(axis=1)] = 0
+        score[blind] = 0
         offset = (od.shape[2] - score.shape[1]) // 2
         view = scores[:, offset : offset + score.shape[1]]
         np.maximum(view, score, out=view)
@@ -137,7 +176,7 @@ def _remove(
     recording.valid[hit, :, start:stop] = False
     spikes, shifts = np.zeros((2, *recording.usable.shape))
     spikes[hit], shifts[hit] = spike, shift
-    return Movement(hit, of_cap, spikes, shifts, duration, rebound, recovery)
+    return Movement(hit, of_cap, spikes, shifts, stop, duration, rebound, recovery)
 
 
 def _fit_spike(

@@ -15,7 +15,7 @@ from ...signals import (
 )
 from ...signals.physiology import TABLE_UNIT, Fluctuation, uniform_od
 from .heartbeat import Heartbeat
-from .instrument import expected_noise, fit_instrument
+from .instrument import expected_noise, fit_bend, fit_instrument
 from .recording import Recording
 from .spatial import find_modes, fit_field, fit_skin, to_haemoglobin
 from .spectrum import PARTS, Spectrum
@@ -137,6 +137,7 @@ def make_noise(
     size = np.sqrt(5 * spectrum.powers[..., -1])  # at 10 Hz it spreads over 5 Hz
     values = fit_instrument(size, scene, expected, recording.usable)
     columns = {"size": size, **_correlations("noise", spectrum, chosen)}
+    columns["bend"] = fit_bend(recording.od)
     _fill(columns, expected_noise(values, scene), recording.usable)
     return make_part(
         InstrumentNoise,

@@ -8,6 +8,7 @@ from ...utils.log import logger
 from .recording import SHORT_CHANNEL, Recording
 from .stats import robust_sd
 
+_LONGEST = 45.0  # mm: a longer channel shows less of the cortex than its light promises
 _BIN = 2.0  # s
 _SIGNIFICANT = 4.0  # t
 _HBR_RATIO = -0.325  # that of the default response
@@ -43,25 +44,32 @@ def remove_responses(
     courses, beta, errors = max(fits, key=lambda fit: ((fit[1] / fit[2]) ** 2).sum())
     long = recording.good & (scene.distances > SHORT_CHANNEL)
     found = (np.abs(beta / errors).max(axis=1) > _SIGNIFICANT) & long[:, None]
-    if not found.any():
-        return Response()
     recording.od -= (beta * found[:, None]) @ courses
-    logger.info(f"{found.any(axis=1).sum()} channels respond to the events.")
+    long &= scene.distances <= _LONGEST
+    if not region_paths[long].any():
+        return Response()
 
     # The amplitude is that of the well-seen region which explains the channels best.
     paths = (region_paths * (scene.extinction @ [1, _HBR_RATIO])[:, None])[long]
     seen = (region_paths[long].mean(axis=1).T / scene.distances[long]).max(axis=1)
-    paths = paths[..., seen > 0.4 * seen.max(initial=0)]
-    amplitudes = []
-    for i in np.flatnonzero(found.any(axis=0)) if paths.size else ():
+    paths = paths[..., seen > 0.4 * seen.max()]
+    clear, unseen = [], []
+    for i in range(len(groups)):
         design = paths / errors[long, :, i, None]
         norms = np.sqrt((design**2).sum(axis=(0, 1)))
         t = np.tensordot((beta / errors)[long, :, i], design, 2) / norms
-        if t.max() > _SIGNIFICANT:
-            amplitudes.append(t.max() / norms[t.argmax()])
-    if not amplitudes:
-        return Response()
-    amplitude = float(f"{min(np.mean(amplitudes), 1e-3):.3g}")
+        if found[:, i].any() and t.max() > _SIGNIFICANT:
+            clear.append(t.max() / norms[t.argmax()])
+        unseen.append(_SIGNIFICANT / (design.max(axis=(0, 1)).max()))
+    usual = Response().amplitude.median
+    amplitude = np.mean(clear) if clear else min(np.mean(unseen), usual)
+    amplitude = float(f"{min(amplitude, 1e-3):.3g}")
+    logger.info(
+        f"The events have a focal response of {1e6 * amplitude:g} µM in the cortex."
+        if clear
+        else f"The events have no clear focal response. Taking {1e6 * amplitude:g} µM "
+        "in the cortex, which could have gone unseen."
+    )
     return Response(amplitude=LogNormal(amplitude, 0.1))
 
 

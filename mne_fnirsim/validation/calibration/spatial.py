@@ -60,12 +60,16 @@ def fit_skin(sizes: np.ndarray, scene: Scene, chosen: np.ndarray) -> float:
     short = scene.distances[chosen] <= SHORT_CHANNEL
     if min(short.sum(), (~short).sum()) < 2:
         return _USUAL.skin
-    skins, misses = np.geomspace(0.5, 10, 60), []
+    # The ratio changes little with the skin, and hbo much: it takes clear evidence
+    # to move away from the usual value.
+    skins, costs = _USUAL.skin * np.geomspace(0.25, 4, 61), []
     for skin in skins:
         level = np.abs(sizes[chosen, -1]) / np.add(*_paths(scene, skin))[chosen, -1]
-        level = np.log(level + 1e-30)
-        misses.append(np.median(level[short]) - np.median(level[~short]))
-    return skins[np.abs(misses).argmin()]
+        groups = [np.log(level[group] + 1e-30) for group in (short, ~short)]
+        variance = 0.1**2 + sum(1.5 * robust_sd(g) ** 2 / len(g) for g in groups)
+        miss = np.median(groups[0]) - np.median(groups[1])
+        costs.append(miss**2 / variance + (np.log(skin / _USUAL.skin) / 0.25) ** 2)
+    return skins[np.argmin(costs)]
 
 
 def fit_field(

@@ -1,5 +1,6 @@
 """Split each channel's spectrum into drift, Mayer waves, breathing and noise."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,9 +45,22 @@ class Spectrum:
     powers: np.ndarray
 
 
-def fit_spectrum(recording: Recording, pulse: dict | None) -> Spectrum:
-    """Fit shapes that all channels share, and each channel's power in each."""
-    f, transform = _transform(recording)
+def fit_spectrum(
+    recording: Recording,
+    pulse: dict | None,
+    removed: np.ndarray,
+    simulated: Iterable[np.ndarray],
+) -> Spectrum:
+    """Fit shapes that all channels share, and each channel's power in each.
+
+    ``removed`` is the ΔOD that was taken out as movements, and ``simulated`` a few
+    draws of the motion that a simulation puts back.
+    """
+    f, transform = _transform(recording.od, recording)
+    # A bridged gap has lost its fast changes, and kept its slow ones.
+    kept = np.maximum(recording.valid.mean(axis=2, keepdims=True), 0.3)
+    transform /= np.sqrt(1 - (1 - kept) * f**2 / (f**2 + 0.15**2))
+    transform *= _balance(transform, recording, removed, simulated)
     # Bins widen from one frequency, by 12 % a time, to 0.04 Hz or a 100th of the range.
     edges, widest = [0], max(0.04, f[-1] / 100) / f[0]
     while (edge := edges[-1] + max(round(min(0.12 * edges[-1], widest)), 1)) < len(f):
@@ -80,20 +94,43 @@ def fit_spectrum(recording: Recording, pulse: dict | None) -> Spectrum:
     return Spectrum(problem.values(theta), f, transform, shapes, powers)
 
 
-def _transform(recording: Recording) -> tuple[np.ndarray, np.ndarray]:
+def _balance(
+    transform: np.ndarray,
+    recording: Recording,
+    removed: np.ndarray,
+    simulated: Iterable[np.ndarray],
+) -> np.ndarray:
+    """Give factors with which physiology and simulated motion add up to the recording.
+
+    Small movements cannot be told exactly from slow waves. Where movements are large,
+    the sum says little about physiology, and the factors go to 1.
+    """
+    f, whole = _transform(recording.od + removed, recording)
+    bands = np.searchsorted([0.01, 0.06, 0.14, 0.3, 0.6], f)
+    sums = bands[:, None] == np.arange(6)
+    clean, total = (np.abs(x) ** 2 @ sums + 1e-30 for x in (transform, whole))
+    motion = np.median(
+        [np.abs(_transform(x, recording)[1]) ** 2 @ sums for x in simulated], axis=0
+    )
+    gaps = 1 - (recording.valid | (removed != 0)).mean(axis=2, keepdims=True)
+    ratio = np.clip((total - motion) / clean, 0.5, 2)
+    trust = (gaps < 0.02) / (1 + (np.maximum(motion, total - clean) / clean / 2) ** 4)
+    trust[..., [0, -1]] = 0
+    return (ratio ** (trust / 2))[..., bands]
+
+
+def _transform(od: np.ndarray, recording: Recording) -> tuple[np.ndarray, np.ndarray]:
     """Transform differences, whose flat spectrum does not leak, and undo them."""
     from scipy.signal.windows import tukey
 
-    change = np.diff(recording.od)
+    change = np.diff(od)
     window = tukey(change.shape[2], min(10 / recording.duration, 0.1))
     change -= (change @ window / window.sum())[..., None]
     f = np.fft.rfftfreq(len(window), 1 / recording.sfreq)[1:]
     scale = np.sqrt(2 / (recording.sfreq * (window @ window)))
     x = np.fft.rfft(change * window)[..., 1:]
     x *= scale / (2 * np.sin(np.pi * f / recording.sfreq))
-    # A bridged gap has lost its fast changes, and kept its slow ones.
-    kept = np.maximum(recording.valid.mean(axis=2, keepdims=True), 0.3)
-    return f, x / np.sqrt(1 - (1 - kept) * f**2 / (f**2 + 0.15**2))
+    return f, x
 
 
 class _Shapes:
