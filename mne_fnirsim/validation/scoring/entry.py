@@ -160,9 +160,9 @@ def score(
 def _named(pipeline: Any) -> dict[str, Pipeline]:
     if callable(pipeline):
         return {callable_name(pipeline): pipeline}
-    if isinstance(pipeline, Mapping) and pipeline:
-        if all(map(callable, pipeline.values())):
-            return {str(name): function for name, function in pipeline.items()}
+    functions = pipeline.values() if isinstance(pipeline, Mapping) else ()
+    if functions and all(map(callable, functions)):
+        return {str(name): function for name, function in pipeline.items()}
     raise TypeError(
         "pipeline must be a function of a Raw, or a dict of such functions by name, "
         f"not {pipeline!r}."

@@ -62,7 +62,7 @@ def score_raw(
     slack = 1.5 / min(output.info["sfreq"], twin.info["sfreq"])
     if times[0] < known[0] - slack or times[-1] > known[-1] + slack:
         raise ValueError(
-            f"The Raw that came back runs from {times[0]:.1f} to {times[-1]:.1f} s, and "
+            f"The returned Raw runs from {times[0]:.1f} to {times[-1]:.1f} s, and "
             f"the clean twin from {known[0]:.1f} to {known[-1]:.1f} s. Keep first_samp."
         )
     rows = twin.get_data(output.ch_names)
