@@ -13,7 +13,7 @@ from ..simulation import Simulation, read_simulation
 from ..simulation.activations import PPF
 from ..utils.checks import check_number, match_name
 
-SHORT = 15.0  # mm
+SHORT, LONGEST = 15.0, 45.0  # mm
 BEFORE = 5.0  # s from a trial's start to its event
 Picks = str | Sequence[str]
 
@@ -32,8 +32,9 @@ class Samples:
 
     def names(self, picks: Picks) -> list[str]:
         """Resolve ``"long"``, ``"short"``, ``"all"`` or names of pairs."""
-        long = self.distances > SHORT
-        groups = {"long": long, "short": ~long, "all": long | ~long}
+        short = self.distances <= SHORT
+        long = ~short & (self.distances <= LONGEST)
+        groups = {"long": long, "short": short, "all": np.ones_like(short)}
         if isinstance(picks, str) and picks in groups:
             return [self.channels[i] for i in np.flatnonzero(groups[picks])]
         wanted = [picks] if isinstance(picks, str) else picks

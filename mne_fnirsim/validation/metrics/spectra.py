@@ -44,6 +44,8 @@ def wavelet_spectrum(
     pandas.DataFrame
         By frequency in Hz, with a column for each wavelength.
     """
+    from scipy.fft import fft, ifft, next_fast_len
+
     pywt = import_extra("pywt", "validation", "wavelet_spectrum")
     trials = read_trials(recording, picks, duration, locked)
     if frequencies is None:
@@ -57,13 +59,19 @@ def wavelet_spectrum(
         raise ValueError(
             f"frequencies must lie between 0 and Nyquist, {trials.sfreq / 2:.4g} Hz."
         )
+    # One impulse response serves all trials, and is far shorter than a slow wavelet.
+    n = trials.od.shape[-1]
+    impulse, size = np.arange(2 * n - 1) == n - 1, next_fast_len(2 * n - 1)
+    scales = 1.5 * trials.sfreq / f
+    kernels = fft(
+        pywt.cwt(impulse.astype(float), scales, WAVELET, method="fft")[0], size
+    )
     spectra = np.full((len(f), len(trials.wavelengths)), np.nan)
     for j in range(len(trials.wavelengths)):
         if len(rows := usable(trials.od[:, :, j])):
-            rows /= rows.std(axis=1, keepdims=True)
-            for i, scale in enumerate(1.5 * trials.sfreq / f):
-                transform = pywt.cwt(rows, [scale], WAVELET, method="fft")[0]
-                spectra[i, j] = np.abs(transform).mean()
+            rows = fft(rows / rows.std(axis=1, keepdims=True), size)
+            for i, kernel in enumerate(kernels):
+                spectra[i, j] = np.abs(ifft(rows * kernel)[:, n - 1 : 2 * n - 1]).mean()
     return pd.DataFrame(
         spectra,
         pd.Index(f, name="frequency"),

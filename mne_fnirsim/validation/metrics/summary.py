@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..denoising import BAND, band_pass
-from ..samples import SHORT, Picks, Samples, read_runs, read_trials, usable
+from ..samples import Picks, Samples, read_runs, read_trials, usable
 
 BANDS = {
     "slow": (0.01, 0.06),
@@ -19,8 +19,9 @@ BANDS = {
 def signal_summary(recording: Any) -> pd.Series:
     """Measure the size of each band, the correlations and the scalp coupling.
 
-    Each value is a median over the long channels at the longest wavelength, unless
-    its name says otherwise. An RMS is that of ΔOD x 1000.
+    Each value is a median over the long channels (15-45 mm) at the longest wavelength,
+    unless its name says otherwise. An RMS is that of ΔOD x 1000, from Welch's spectrum
+    with segments of 100 s.
 
     Parameters
     ----------
@@ -42,15 +43,20 @@ def _median(values: np.ndarray) -> float:
 
 
 def _summary(run: Samples) -> dict[str, float]:
+    from scipy.signal import welch
+
     def standardized(band: tuple[float, float]) -> np.ndarray:
         od = band_pass(run.od, run.sfreq, band)
         return (od - od.mean(axis=2, keepdims=True)) / od.std(axis=2, keepdims=True)
 
-    long = run.distances > SHORT
-    rms = {
-        name: 1e3 * band_pass(run.od, run.sfreq, band).std(axis=2)
-        for name, band in BANDS.items()
-    }
+    long, short = (np.isin(run.channels, run.names(g)) for g in ("long", "short"))
+    n_times = min(round(100 * run.sfreq), run.od.shape[2])
+    f, psd = welch(run.od, run.sfreq, nperseg=n_times)
+    rms = {}
+    for name, (low, high) in BANDS.items():
+        inside = (f >= low) & (f < high)
+        step = f[1] if inside.any() else np.nan
+        rms[name] = 1e3 * np.sqrt(psd[:, :, inside].sum(axis=2) * step)
     slow, pulse = standardized(BAND)[:, -1], standardized((0.7, 1.5))[long]
     r = slow[long] @ slow.T / slow.shape[1]
     cardiac, mayer = rms["cardiac"][long], rms["Mayer"][:, -1]
@@ -59,12 +65,12 @@ def _summary(run: Samples) -> dict[str, float]:
         "Cardiac RMS, shorter over longer wavelength": _median(
             cardiac[:, 0] / cardiac[:, -1]
         ),
-        "Mayer RMS, short over long channels": _median(mayer[~long])
+        "Mayer RMS, short over long channels": _median(mayer[short])
         / _median(mayer[long]),
         "Correlation, long with long": _median(
             r[:, long][np.triu_indices(long.sum(), 1)]
         ),
-        "Correlation, long with short": _median(r[:, ~long]),
+        "Correlation, long with short": _median(r[:, short]),
         "Scalp coupling index": _median((pulse[:, 0] * pulse[:, -1]).mean(axis=1)),
     }
 
