@@ -1,5 +1,7 @@
 """The figures and the report of a comparison."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -117,7 +119,7 @@ def _correlations(comparison: Comparison) -> Axes:
     for ax, (side, matrix) in zip(axes, comparison.correlations.items(), strict=True):
         image = ax.imshow(matrix, vmin=-1, vmax=1, cmap="RdBu_r")
         ticks = np.arange(0, len(matrix), len(matrix) // 25 + 1)
-        text = {"fontsize": 7, "parse_math": False}
+        text: dict[str, Any] = {"fontsize": 7, "parse_math": False}
         ax.set_xticks(ticks, matrix.index[ticks], rotation=90, **text)
         ax.set_yticks(ticks, matrix.index[ticks], **text)
         ax.set_title(side.title())
