@@ -182,8 +182,7 @@ class Context:
     def draw(self, part: P) -> P:
         """Draw the subject's values of a built-in part, and record them."""
         drawn = part.draw(self.subject_rng)
-        for name, value in drawn.numbers():
-            self.record(name, value)
+        self.parameters.update({f"{self.key}.{k}": v for k, v in drawn.numbers()})
         return drawn
 
     def add_artifact(

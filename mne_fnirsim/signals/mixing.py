@@ -11,12 +11,14 @@ from ..utils.checks import check_count
 from .context import Artifacts, Context, Events, Scene, Source
 from .model import Model, Part
 from .noise import DARK_NOISE
+from .physiology import Breathing, Drift, MayerWaves
 
 RandomState = int | np.random.Generator | np.random.SeedSequence | None
 
 COMPONENTS = ("evoked", "physiology", "motion", "noise")
 #: A detector's range: ΔOD stays within it, so intensities stay finite and positive.
 OD_LIMIT = 30.0
+_BLIND = (Breathing, MayerWaves, Drift)
 
 
 def as_seed(rng: Any) -> np.random.SeedSequence:
@@ -175,7 +177,8 @@ def run_model(
     if background is not None:
         add("physiology", background.copy())
     context, filled = None, background is not None
-    for slot, key, part in model.parts():
+    parts, held = list(model.parts()), None
+    for i, (slot, key, part) in enumerate(parts, 1):
         subject_rng = stream(subject or seed, f"subject/{slot}/{key}")
         if context is None:
             context = Context(scene, sfreq, times, events, sources, so_far, subject_rng)
@@ -193,6 +196,13 @@ def run_model(
             filled, context.fills_dark = True, False
         elif dark is not None:
             od[dark] = 0
+        if held is not None:
+            held += od
+            od, held = held, None
+        # Parts that do not look at the total so far are added up first.
+        if i < len(parts) and parts[i][0] == slot and type(parts[i][2]) in _BLIND:
+            held = od
+            continue
         add(slot, od)
         if slot != "noise":
             _limit(total, components[slot])
@@ -215,7 +225,9 @@ def run_model(
 
 def _limit(total: np.ndarray, component: np.ndarray) -> None:
     """Keep the total within a detector's range, at the cost of its last component."""
-    if max(total.max(), -total.min()) > OD_LIMIT:
+    flat = total.ravel()
+    # The sum of squares is the quickest way to see that all is well.
+    if flat @ flat > OD_LIMIT**2 and max(flat.max(), -flat.min()) > OD_LIMIT:
         excess = total - np.clip(total, -OD_LIMIT, OD_LIMIT)
         total -= excess
         component -= excess

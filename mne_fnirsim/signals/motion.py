@@ -119,7 +119,8 @@ class Motion(Tabulated):
             span = slice(*np.searchsorted(context.times, [onsets[i], end]))
             t = context.times[span] - onsets[i]
             course = movement(t, durations[i], recoveries[i], p.rebound)
-            od[hit, :, span] += np.stack([heights, steps], axis=2) @ course
+            rows = slice(None) if len(hit) == len(od) else hit
+            od[rows, :, span] += np.stack([heights, steps], axis=2) @ course
             size = heights.flat[np.abs(heights).argmax()]
             context.add_artifact("spike", hit, onsets[i], durations[i], size)
             if shifts[i]:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -102,8 +103,8 @@ class PaperPhysiology(Parameters):
 
     def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:
         """Give ΔOD, as (channel, wavelength, time)."""
-        total = np.sum(list(context.scene.pathlength.values()), axis=0)
-        return total[:, :, None] * self.absorption(context, rng)
+        total: Any = sum(context.scene.pathlength.values())
+        return np.einsum("cw,wt->cwt", total, self.absorption(context, rng))
 
 
 def _bernoulli(rng: np.random.Generator, n: int, probability: float) -> np.ndarray:
@@ -141,31 +142,41 @@ class PaperMotion(Parameters):
     def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:
         """Give ΔOD, as (channel, wavelength, time)."""
         p, sfreq, n_times = context.draw(self), context.sfreq, len(context.times)
-        clean = np.exp(-context.od).reshape(-1, n_times)
-        sd = clean.std(axis=1)
+        clean = np.negative(context.od).reshape(-1, n_times)
+        np.exp(clean, out=clean)
+        moved = clean - (clean @ np.full(n_times, 1 / n_times))[:, None]
+        sd = np.sqrt(np.vecdot(moved, moved) / n_times)
 
         spikes = _bernoulli(rng, clean.size, p.spike_rate / sfreq)
         widths = rng.integers(int(sfreq / 4), int(2 * sfreq) + 1, len(spikes))
         heights = p.draw_each("spike_size", rng, len(spikes))
         alone = _bernoulli(rng, clean.size, p.shift_rate / sfreq)
         joined = spikes[rng.random(len(spikes)) < p.shift_probability]
-        shifts = np.concatenate([joined, alone[~np.isin(alone, spikes, kind="sort")]])
+        free = np.ones(clean.size, bool)
+        free[spikes] = False
+        shifts = np.concatenate([joined, alone[free[alone]]])
         steps = p.draw_each("shift_size", rng, len(shifts))
         context.record("spike_sizes", heights)
         context.record("shift_sizes", steps)
         heights = heights * sd[spikes // n_times]
         steps = steps * sd[shifts // n_times]
 
-        moved = np.zeros(clean.shape)
-        moved.ravel()[shifts] = steps
-        np.cumsum(moved, axis=1, out=moved)
-        counts = 2 * widths + 1
-        owner = np.repeat(np.arange(len(spikes)), counts)
-        lags = np.arange(len(owner)) - (np.cumsum(counts) - widths - 1)[owner]
-        samples = (spikes % n_times)[owner] + lags
-        pulses = heights[owner] * np.exp(-np.abs(lags) / np.maximum(widths, 1)[owner])
-        inside = (samples >= 0) & (samples < n_times)
-        np.add.at(moved.ravel(), (spikes[owner] + lags)[inside], pulses[inside])
+        # A row is constant between its shifts, so levels are summed and then repeated.
+        starts = np.concatenate([np.arange(0, clean.size, n_times), shifts])
+        order = np.argsort(starts, kind="stable")
+        starts = starts[order]
+        levels = np.concatenate([np.zeros(len(clean)), steps])[order].cumsum()
+        levels -= levels[order < len(clean)][starts // n_times]
+        moved = np.repeat(levels, np.append(starts[1:], clean.size) - starts)
+        counts, centres = 2 * widths + 1, spikes % n_times
+        lags = np.arange(counts.sum()) - np.repeat(counts.cumsum() - widths - 1, counts)
+        pulses = np.exp(np.abs(lags) * np.repeat(-1 / np.maximum(widths, 1), counts))
+        pulses *= np.repeat(heights, counts)
+        samples = np.repeat(centres, counts) + lags
+        pulses[(samples < 0) | (samples >= n_times)] = 0
+        at = np.repeat(spikes, counts) + lags
+        np.add.at(moved, np.minimum(np.abs(at), clean.size - 1), pulses)
+        moved = moved.reshape(clean.shape)
 
         for kind, at, reach, change in (
             ("spike", spikes, widths, heights),
@@ -178,10 +189,12 @@ class PaperMotion(Parameters):
             sizes = np.log(before / np.maximum(before + change, p.floor))
             columns = rows[:, None], start / sfreq, (stop - start) / sfreq, sizes
             real = change != 0
-            context.artifacts.append(Artifacts(kind, *(c[real] for c in columns)))
+            kept = columns if real.all() else tuple(c[real] for c in columns)
+            context.artifacts.append(Artifacts(kind, *kept))
 
         moved += clean
-        np.maximum(moved, p.floor, out=moved)
+        if moved.min() < p.floor:
+            np.maximum(moved, p.floor, out=moved)
         clean /= moved
         return np.log(clean, out=clean).reshape(context.shape)
 

@@ -74,7 +74,7 @@ class Range(NamedTuple):
     def draw(self, value: Value, rng: np.random.Generator) -> Any:
         """Draw a checked value, truncated to the range."""
         if isinstance(value, tuple):
-            return tuple(self.draw(item, rng) for item in value)
+            return tuple([x if type(x) is float else self.draw(x, rng) for x in value])
         if isinstance(value, Dirichlet):
             return tuple(value.sample(rng).tolist())
         if not isinstance(value, Distribution):
@@ -166,12 +166,15 @@ class Parameters:
         limits = ranges(self)
         # Drawn values are in range, so the copy skips the checks of __init__.
         drawn = object.__new__(type(self))
-        for name, value in vars(self).items():
+        values = vars(drawn)
+        values.update(vars(self))
+        for name, value in values.items():
+            if type(value) is float or value is None:
+                continue
             if isinstance(value, Parameters):
-                value = value.draw(rng)
+                values[name] = value.draw(rng)
             elif name in limits and not limits[name].each:
-                value = limits[name].draw(value, rng)
-            vars(drawn)[name] = value
+                values[name] = limits[name].draw(value, rng)
         return drawn
 
     def draw_each(self, name: str, rng: np.random.Generator, n: int) -> np.ndarray:

@@ -78,17 +78,24 @@ class Fluctuation(Tabulated):
         mixing = [[1, 0], [p.hbr_ratio * p.hbr_correlation, p.hbr_ratio * rest]]
         absorption = scene.extinction @ mixing
         # All mixing is done on the waves' weights, which are fewer than the samples.
-        common = math.sqrt(p.shared) * rng.standard_normal(2 * len(weights))
-        total = np.zeros((*context.shape[:2], len(weights)))
-        for tissue, path in (
-            ("scalp", scalp_path(scene, p.skin)),
-            ("gray", p.brain * scene.pathlength["gray"]),
-        ):
-            factor = math.sqrt(1 - p.shared) * scene.local_factor(tissue, p.spread)
-            fields = factor @ rng.standard_normal((n_channels, len(common))) + common
-            scale = gains * path[:, :, None] * absorption
-            total += scale @ fields.reshape(n_channels, 2, -1)
-        return band.synthesize(total * weights)
+        common = rng.standard_normal((2, len(weights)))
+        # Uniform numbers are far cheaper, and their sum over waves and cells is normal.
+        draws = rng.random((2, n_channels, common.size))
+        draws -= 0.5
+        fields = np.empty((n_channels, 6, len(weights)))
+        flat = fields.reshape(n_channels, 3, -1)
+        for i, tissue in enumerate(("scalp", "gray")):
+            np.matmul(scene.local_factor(tissue, p.spread), draws[i], out=flat[:, i])
+        fields[:, 4:] = common
+        scalp, gray = scalp_path(scene, p.skin), p.brain * scene.pathlength["gray"]
+        local = math.sqrt(12 * (1 - p.shared))
+        paths = np.array(
+            [local * scalp, local * gray, math.sqrt(p.shared) * (scalp + gray)]
+        )
+        scale = (gains * paths.transpose(1, 2, 0))[..., None] * absorption[:, None]
+        total = scale.reshape(n_channels, -1, 6) @ fields
+        total *= weights
+        return band.synthesize(total)
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

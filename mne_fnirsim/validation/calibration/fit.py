@@ -36,8 +36,8 @@ def calibrate(
     """Fit the default model to a recording.
 
     The model holds parameters and none of the samples. On the recording's montage each
-    channel keeps its own sizes and correlations; on any other they are drawn. Of
-    the cortical response only the amplitude is fitted, where the events have a clear one.
+    channel keeps its own sizes and correlations; on any other they are drawn. Of the
+    cortical response only the amplitude is fitted, given three events of a condition.
 
     Parameters
     ----------
@@ -137,7 +137,8 @@ def _check_rate(heartbeat: Heartbeat | None, sfreq: float) -> None:
         warn(f"{slow} to show {lost}. The model has no pulse. {remedy}")
     elif heartbeat is None:
         warn(
-            f"The recording shows no pulse, as after a low-pass filter, so the model has none. {remedy}"
+            f"The recording shows no pulse, as after a low-pass filter, so the "
+            f"model has none. {remedy}"
         )
     elif sfreq < 2.5 or sfreq < 2.2 * heartbeat.values["rate"]:
         rate = heartbeat.values["rate"]

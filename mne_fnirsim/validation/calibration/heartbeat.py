@@ -33,6 +33,7 @@ def fit_heartbeat(recording: Recording) -> Heartbeat | None:
     limit = 5 * robust_sd(change)[:, :, None]
     change = np.clip(change, -limit, limit)
     rows = change[recording.good].reshape(-1, shape[2])
+    rows = _quieten(rows, recording.samples(1.5))
     if (seen := _find_peak(rows, sfreq)) is None:
         return None
     signal = _track(rows, seen, sfreq)
@@ -43,6 +44,12 @@ def fit_heartbeat(recording: Recording) -> Heartbeat | None:
     if image:
         phase = 2 * np.pi * np.arange(shape[2]) + (-phase if image == 1 else phase)
     rate = _winsorize(np.diff(phase) * sfreq / (2 * np.pi))
+    # The phase slips by a beat where the pulse is lost, which must not count.
+    lag = recording.samples(4.0)
+    slow = (phase[lag:] - phase[:-lag]) * sfreq / (2 * np.pi * lag)
+    rate += (
+        slow[np.abs(slow - np.median(slow)) <= 3 * robust_sd(slow)].mean() - rate.mean()
+    )
     size = np.exp(_winsorize(np.log(np.abs(signal) + 1e-300)))
     size /= np.sqrt(np.mean(size**2))
 
@@ -83,15 +90,29 @@ def _find_peak(rows: np.ndarray, sfreq: float) -> float | None:
     # Mirrored, so that a peak at Nyquist counts.
     peaks, found = find_peaks(np.concatenate([level, level[-2::-1]]), prominence=0)
     chance = 0.2 + 4 / np.sqrt(rows.size / sfreq / 10)
-    lowest = 0.6 if sfreq > 2 else 0.36
+    lowest = 0.6 if sfreq > 2 else 0.48  # Hz: anything slower is taken for breathing
     at = peaks * f[1]
     keep = (at >= lowest) & (at <= min(3.5, f[-1])) & (found["prominences"] > chance)
     if not keep.any():
         return None
-    peaks, prominence = peaks[keep], found["prominences"][keep]
-    peaks = peaks[prominence > 0.4 * prominence.max()]
+    prominence = found["prominences"]
+    keep &= prominence > 0.4 * prominence[keep].max()
+    # An overtone can stand out more than the fundamental, over a lower background.
+    orders = at[keep, None] / at
+    below = (np.minimum(np.abs(orders / 2 - 1), np.abs(orders / 3 - 1)) < 0.05).any(
+        axis=0
+    )
+    peaks = peaks[keep | (below & (at >= lowest) & (prominence > chance / 2))]
     height = level[peaks] - 2 * np.log(np.sin(np.pi * f[peaks] / sfreq))
     return float(f[peaks[height.argmax()]])
+
+
+def _quieten(rows: np.ndarray, width: int) -> np.ndarray:
+    """Turn each row down where it is far more restless than usual."""
+    from scipy.ndimage import uniform_filter1d
+
+    power = np.maximum(uniform_filter1d(rows**2, width), 1e-300)
+    return rows * np.minimum(2 * np.median(power, axis=1, keepdims=True) / power, 1)
 
 
 def _track(rows: np.ndarray, seen: float, sfreq: float) -> np.ndarray:

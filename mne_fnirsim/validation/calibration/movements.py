@@ -59,7 +59,7 @@ def remove_movements(recording: Recording, scene: Scene) -> list[Movement]:
         hit = hit if of_cap else hit & optode
         # It lasts as long as its channels stay restless, with short pauses.
         level = np.sqrt((scores[hit, near] ** 2).mean(axis=0))
-        active = np.flatnonzero(level > max(2.5, 0.08 * level.max())) + near.start
+        active = np.flatnonzero(level > max(2.5, 0.02 * level.max())) + near.start
         active = np.union1d(active, [at])
         groups = np.split(active, np.flatnonzero(np.diff(active) > 2 * margin) + 1)
         first, last = next(group[[0, -1]] for group in groups if at in group)

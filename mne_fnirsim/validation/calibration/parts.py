@@ -18,8 +18,9 @@ from .heartbeat import Heartbeat
 from .instrument import expected_noise, fit_bend, fit_instrument
 from .recording import Recording
 from .spatial import find_modes, fit_field, fit_skin, to_haemoglobin
-from .spectrum import PARTS, Spectrum
+from .spectrum import Spectrum
 from .stats import make_part, robust_sd
+from .whittle import PARTS
 
 _N_MODES = {"drift": 8, "mayer": 6, "breathing": 3, "noise": 2}
 

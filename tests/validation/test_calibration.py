@@ -1,0 +1,254 @@
+"""Calibration on our own simulations, where the answer is known."""
+
+import json
+import warnings
+
+import mne
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+import mne_fnirsim as fs
+from mne_fnirsim import signals as sg
+from mne_fnirsim.simulation import Simulator
+from mne_fnirsim.validation import signal_summary
+
+# Far from the defaults, which are also where the fits start.
+TRUTH = fs.Model(
+    response=sg.Response(amplitude=70e-6),
+    physiology=(
+        sg.Pulse(
+            hbo=0.2e-6,
+            hbr_ratio=0.1,
+            rate=1.4,
+            rate_variation=0.03,
+            harmonics=(1, 0.45, 0.1),
+            phases=(0, 2.2, -1.5),
+        ),
+        sg.Breathing(hbo=0.15e-6, frequency=0.35),
+        sg.MayerWaves(hbo=0.35e-6, frequency=0.115, shared=0.8),
+        sg.Drift(hbo=0.8e-6, slope=2.9, hbr_ratio=0.4, shared=0.2),
+    ),
+    motion=sg.Motion(
+        optode_rate=0.002, cap_rate=0.02, size=0.15, tail=0.3, steady=True
+    ),
+    noise=sg.InstrumentNoise(shot=2e-3, detector=3e-4, poor_probability=0),
+)
+BANDS = ["RMS, slow", "RMS, Mayer", "RMS, breathing", "RMS, cardiac"]
+
+
+def record(forward, template="motor", model=TRUTH, **options):
+    options = {"duration": 300, "rng": 0, "truth_channels": False} | options
+    return fs.simulate_raw(template, model=model, forward=forward, **options)
+
+
+@pytest.fixture(scope="module")
+def raw(motor_forward):
+    return record(motor_forward)
+
+
+@pytest.fixture(scope="module")
+def model(raw, motor_forward):
+    return fs.calibrate(raw, forward=motor_forward)
+
+
+def check_physiology(model, names=("pulse", "breathing", "mayer", "drift")):
+    for name in names:
+        assert model[name].hbo == pytest.approx(TRUTH[name].hbo, rel=0.35), name
+    if "pulse" in names:
+        assert model["pulse"].rate == pytest.approx(1.4, rel=0.01)
+    assert model["breathing"].frequency == pytest.approx(0.35, abs=0.02)
+    assert model["mayer"].frequency == pytest.approx(0.115, abs=0.012)
+
+
+def test_known_parameters_are_recovered(model):
+    check_physiology(model)
+    pulse, drift, motion = model["pulse"], model["drift"], model["motion"]
+    assert_allclose(pulse.harmonics[:4], (1, 0.45, 0.1, 0), atol=0.03)
+    assert_allclose(pulse.phases[:3], (0, 2.2, -1.5), atol=0.1)
+    assert pulse.rate_variation == pytest.approx(0.03, rel=0.3)
+    assert pulse.hbr_ratio == pytest.approx(0.1, abs=0.03)
+    assert drift.slope == pytest.approx(2.9, abs=0.5)
+    assert drift.hbr_ratio == pytest.approx(0.4, rel=0.35)
+    assert drift.shared == pytest.approx(0.2, abs=0.2)
+    assert model["mayer"].shared == pytest.approx(0.8, abs=0.2)
+    assert motion.cap_rate == pytest.approx(0.02, rel=0.35)
+    assert motion.optode_rate == pytest.approx(0.002, rel=0.35)
+    assert motion.size == pytest.approx(0.15, rel=0.35)
+    assert model["noise"].source == pytest.approx(4e-4, rel=0.15)
+    assert model["response"].amplitude.median == pytest.approx(70e-6, rel=0.35)
+
+
+def test_each_channel_keeps_its_quality(raw, model, motor_forward):
+    drawn = [
+        Simulator(template, model=m, forward=motor_forward).draw(0).parameters
+        for template, m in (("motor", TRUTH), (raw, model))
+    ]
+    assert drawn[1]["noise.channels"] == "fitted"
+    assert_allclose(*(values["noise.channel_sd"] for values in drawn), rtol=0.2)
+
+
+def test_the_model_holds_no_samples_and_saves(raw, model, motor_forward, tmp_path):
+    model.save(tmp_path / "m.json")
+    text = (tmp_path / "m.json").read_text()
+    assert json.loads(text) and text.count("\n") < 600 and len(text) < 50_000
+    assert fs.read_model(tmp_path / "m.json") == model
+    assert "pulse.rate" in str(model) and len(str(model)) < 6000
+    again = record(motor_forward, raw, model.replace(response=None), rng=1)
+    pairs = zip(np.diff(raw.get_data()), np.diff(again.get_data()), strict=True)
+    assert max(abs(np.corrcoef(a, b)[0, 1]) for a, b in pairs) < 0.5
+
+
+def test_a_subset_keeps_its_values_and_another_montage_draws_them(
+    raw, model, motor_forward
+):
+    subset = raw.copy().pick(raw.ch_names[4:12])
+    run = Simulator(subset, model=model, forward=motor_forward).draw(0)
+    assert run.parameters["drift.channels"] == "fitted"
+    scene = Simulator(raw, forward=motor_forward).scene
+    longer = type(scene)(**vars(scene) | {"distances": scene.distances + 3})
+    assert model["drift"].channels.select(longer) is None
+
+    bare = {
+        name: p.replace(channels=None)
+        for s, name, p in model.parts()
+        if s != "response"
+    }
+    drawn = [record(motor_forward, raw, model.replace(**bare), rng=i) for i in range(3)]
+    assert_allclose(signal_summary(drawn)[BANDS], signal_summary(raw)[BANDS], rtol=0.35)
+
+
+def test_a_change_that_the_table_would_hide_is_refused(model):
+    with pytest.raises(ValueError, match="channels=None"):
+        model["mayer"].replace(shared=0.1)
+    assert model["mayer"].replace(hbo=1e-6).channels is model["mayer"].channels
+
+
+def test_damaged_channels_do_not_mislead(raw, motor_forward):
+    data = raw.get_data()
+    data[0] = np.nan
+    data[2:4] = 1.0
+    data[4, 500:700] = np.nan
+    data[6, ::50] = -1
+    data[8] = np.minimum(data[8], np.quantile(data[8], 0.8))
+    data[10:12] *= np.random.default_rng(0).lognormal(0, 1, data[10:12].shape)
+    damaged = mne.io.RawArray(data.copy(), raw.info).set_annotations(raw.annotations)
+    damaged.info["bads"] = raw.ch_names[10:12]
+    with pytest.warns(RuntimeWarning, match="flat, saturated, missing"):
+        model = fs.calibrate(damaged, forward=motor_forward)
+    assert_array_equal(damaged.get_data(), data)
+    check_physiology(model)
+    assert (record(motor_forward, damaged, model).get_data().std(axis=1) > 0).all()
+
+
+def test_optical_density_without_short_channels(raw, motor_forward):
+    distances = mne.preprocessing.nirs.source_detector_distances(raw.info)
+    long = raw.copy().pick(np.flatnonzero(distances > 0.015))
+    od = mne.preprocessing.nirs.optical_density(long)
+    check_physiology(fs.calibrate(od, forward=motor_forward))
+
+
+def test_one_channel_is_enough(raw, motor_forward):
+    model = fs.calibrate(raw.copy().pick(raw.ch_names[:2]), forward=motor_forward)
+    assert model["pulse"].rate == pytest.approx(1.4, rel=0.01)
+
+
+def test_an_aliased_pulse_is_flagged(motor_forward):
+    slow = record(
+        motor_forward, model=TRUTH.replace(pulse=sg.Pulse(rate=1.1)), sfreq=1.8
+    )
+    with pytest.warns(RuntimeWarning, match="too slowly.*alias"):
+        model = fs.calibrate(slow, forward=motor_forward)
+    assert model["pulse"].rate == pytest.approx(1.1, rel=0.02)
+
+
+def test_a_downsampled_recording_has_no_pulse(raw, motor_forward):
+    with pytest.warns(RuntimeWarning, match="too slowly.*no pulse"):
+        model = fs.calibrate(raw.copy().resample(1.25), forward=motor_forward)
+    assert "pulse" not in repr(model)
+    check_physiology(model, ("mayer", "drift"))
+
+
+@pytest.mark.slow
+def test_a_low_passed_recording_stays_low_passed(raw, motor_forward):
+    smooth = raw.copy().filter(None, 0.6, h_trans_bandwidth=0.2)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The recording shows no pulse")
+        model = fs.calibrate(smooth, forward=motor_forward)
+    check_physiology(model, ("breathing", "mayer", "drift"))
+    again = record(motor_forward, raw, model.replace(motion=None))
+    assert signal_summary(again)[BANDS[3]] < 0.1 * signal_summary(raw)[BANDS[3]]
+
+
+@pytest.mark.slow
+def test_haemoglobin_and_joined_runs(raw, motor_forward):
+    second = record(motor_forward, rng=1, subject=0)
+    second.apply_function(lambda x: 3 * x)
+    joined = mne.concatenate_raws([raw.copy(), second])
+    nirs = mne.preprocessing.nirs
+    hb = nirs.beer_lambert_law(nirs.optical_density(joined), ppf=6)
+    with pytest.warns(RuntimeWarning, match="pathlength factor"):
+        model = fs.calibrate(hb, forward=motor_forward)
+    check_physiology(model)
+    assert "motion_2" not in repr(model)
+
+
+@pytest.mark.slow
+def test_three_wavelengths_and_a_dark_pair():
+    info = fs.make_montage(
+        {"S1": "C3"},
+        {"D1": "C1", "D2": "FC3", "D3": "C6"},
+        channels=["S1_D1", "S1_D2", "S1_D3"],
+        wavelengths=(690, 780, 850),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", RuntimeWarning)
+        forward = fs.make_forward(info, engine="numba")
+        raw = record(forward, info, activations=None)
+        model = fs.calibrate(raw, forward=forward)
+        again = record(forward, raw, model, activations=None, rng=1)
+    assert forward.arrays.dark[2].all()
+    assert model["pulse"].hbr_ratio == pytest.approx(0.1, abs=0.03)
+    sizes = [
+        np.median(np.abs(np.diff(np.log(r.get_data()))), axis=1) for r in (raw, again)
+    ]
+    assert_allclose(*sizes, rtol=0.15)
+
+
+def test_what_cannot_be_calibrated_is_refused(raw, motor_forward):
+    all_bad = raw.copy()
+    all_bad.info["bads"] = list(raw.ch_names)
+    for recording, message in [
+        (raw.copy().crop(0, 40), "too short"),
+        (raw.copy().resample(0.3), "too slowly"),
+        (raw.info, "with samples"),
+        ("motor", "with samples"),
+        (all_bad, "No channel"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            fs.calibrate(recording, forward=motor_forward)
+
+
+def test_pooling_gives_priors(raw, model, motor_forward, tmp_path):
+    other = record(motor_forward, model=fs.Model(motion=None), duration=100, sfreq=5)
+    with pytest.warns(RuntimeWarning, match="is short"):
+        second = fs.calibrate(other, forward=motor_forward)
+    second.save(tmp_path / "second.json")
+    pooled = fs.pool_models([model, tmp_path / "second.json"])
+    rates = [m["pulse"].rate for m in (model, second)]
+    prior = pooled["pulse"].rate
+    assert_allclose(
+        [prior.mean, prior.sd], [np.mean(rates), np.std(rates, ddof=1)], 1e-3
+    )
+    sizes = [m["drift"].hbo for m in (model, second)]
+    assert pooled["drift"].hbo.median == pytest.approx(np.prod(sizes) ** 0.5, rel=1e-3)
+    assert "ChannelTable" not in pooled.to_json()
+    assert fs.Model.from_json(pooled.to_json()) == pooled
+    for mixed in (pooled, fs.pool_models([pooled, model, "default"])):
+        assert np.isfinite(record(motor_forward, model=mixed).get_data()).all()
+    with pytest.raises(ValueError, match="two models or more"):
+        fs.pool_models([model])
+    with pytest.raises(TypeError, match="list of models"):
+        fs.pool_models(model)
+    with pytest.raises(ValueError, match="differ in extinction"):
+        fs.pool_models([model, "pain"])
