@@ -127,7 +127,7 @@ def _standard_frame(probe: Probe, colin: Head, oriented: bool) -> Placed | None:
     frames = {"MNI": points, "head frame": head_to_mni(points)}
     claimed = {"head": "head frame", "mri": "MNI"}.get(probe.frame)
     if are_fsaverage(marks):
-        logger.info("The template's fiducials are fsaverage's, not a subject's.")
+        logger.info("Fiducials: the standard ones, fsaverage's.")
         own = np.array([marks[name] for name in FIDUCIALS])
         claimed = "head frame"
         frames[claimed] = fit_rigid(own, np.array(list(FSAVERAGE.values())), points)

@@ -18,6 +18,7 @@ from ..signals.response import CorticalResponse
 from ..utils.checks import check_count
 from ..utils.files import PathLike
 from ..utils.log import Verbose, log_level, logger
+from ..utils.parallel import default_jobs
 from .activations import (
     Plan,
     check_activations,
@@ -105,7 +106,7 @@ class Simulator:
                 self.model = _without_physiology(self.model)
 
             if given is None:
-                jobs = -1 if n_jobs is None else n_jobs
+                jobs = default_jobs() if n_jobs is None else n_jobs
                 options: dict[str, Any] = {
                     "engine": engine,
                     "n_jobs": jobs,

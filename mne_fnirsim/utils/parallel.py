@@ -34,6 +34,11 @@ _loaded: dict[str, Any] = {}
 _lock = threading.RLock()
 
 
+def default_jobs() -> int:
+    """Give the ``n_jobs`` of ``joblib.parallel_config``, or else every core."""
+    return get_active_backend()[1] or -1
+
+
 def count_workers(n_jobs: int | None, prefer: str = "processes") -> int:
     """Give the number of jobs that would run at once."""
     return _resolve(n_jobs, prefer)[1]
