@@ -78,7 +78,8 @@ def recovery(n: int = 10) -> None:
         errors = 100 * (np.array(values) - 1)
         sizes = np.abs(errors)
         print(
-            f"| `{key}` | {np.median(errors):+.1f} | {np.median(sizes):.1f} | {sizes.max():.1f} |"
+            f"| `{key}` | {np.median(errors):+.1f} "
+            f"| {np.median(sizes):.1f} | {sizes.max():.1f} |"
         )
     print(f"CPU time: {min(seconds):.1f} to {max(seconds):.1f} s")
 

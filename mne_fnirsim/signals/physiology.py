@@ -88,9 +88,9 @@ class Fluctuation(Tabulated):
             np.matmul(scene.local_factor(tissue, p.spread), draws[i], out=flat[:, i])
         fields[:, 4:] = common
         scalp, gray = scalp_path(scene, p.skin), p.brain * scene.pathlength["gray"]
-        local = math.sqrt(12 * (1 - p.shared))
+        apart = math.sqrt(12 * (1 - p.shared))
         paths = np.array(
-            [local * scalp, local * gray, math.sqrt(p.shared) * (scalp + gray)]
+            [apart * scalp, apart * gray, math.sqrt(p.shared) * (scalp + gray)]
         )
         scale = (gains * paths.transpose(1, 2, 0))[..., None] * absorption[:, None]
         total = scale.reshape(n_channels, -1, 6) @ fields

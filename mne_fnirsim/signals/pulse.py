@@ -96,7 +96,7 @@ class Pulse(Tabulated):
         else:
             gains = p.hbo * channel_gains(context, p.variation)
             od = uniform_od(context.scene, p.hbr_ratio, p.skin, p.brain)
-            od, scatter, twist = od * gains[:, None], 1.0, 0.0
+            od, scatter, twist = od * gains[:, None], np.ones(1), np.zeros(1)
             delays = context.subject_rng.normal(0.0, p.delay, n_channels)
         context.record("channel_delays", delays)
 

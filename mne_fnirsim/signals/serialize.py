@@ -77,7 +77,7 @@ def encode(value: Any, strict: bool) -> Any:
     if isinstance(value, tuple):
         return [encode(item, strict) for item in value]
     if _TYPES.get(type(value).__name__) is type(value):
-        names = [item.name for item in dataclasses.fields(value)]
+        names = [item.name for item in dataclasses.fields(_TYPES[type(value).__name__])]
         items = {name: encode(getattr(value, name), strict) for name in names}
         return {"type": type(value).__name__, **items}
     if value is None or isinstance(value, str | int | float):

@@ -122,3 +122,34 @@ def test_noise_grows_as_the_light_falls(run, scene, sfreq):
     expected = np.sqrt((1e-8 + 1e-6 / light + 1e-8 / light**2) * sfreq / 10)
     found = result.components["noise"].std(axis=2)
     assert_allclose(found, np.minimum(expected, 0.4), rtol=0.04)
+
+
+def test_a_table_gives_its_sizes_and_correlations(run, scene):
+    size, mode = np.linspace(0.01, 0.03, 20).reshape(10, 2), np.full((10, 1), 0.6)
+    mode[1] = -0.6
+    table = sg.ChannelTable.from_arrays(scene, size=size, own=0.5, mode1=mode)
+    part = sg.MayerWaves(hbo=2e-6, channels=table)
+    od = run(physiology=part, duration=20000, sfreq=1).components["physiology"]
+    assert_allclose(od.std(axis=2), 2 * size, rtol=0.04)
+    r = np.corrcoef(od.reshape(20, -1))[0]
+    assert_allclose(r[[1, 2, 4]], [0.61, -0.36, 0.36], atol=0.05)
+    with pytest.raises(TypeError, match="with the columns"):
+        sg.Pulse(channels=table)
+    with pytest.raises(ValueError, match="finite"):
+        sg.ChannelTable(("size",), [("S1_D1 760", 30.0, np.nan)])
+
+
+def test_steady_motion_has_the_expected_number_of_movements(run):
+    part = sg.Motion(optode_rate=0, cap_rate=0.05, shift_probability=0, steady=True)
+    assert {len(run(motion=part, duration=100, rng=i).artifacts) for i in range(5)} == {
+        5
+    }
+
+
+def test_noise_takes_a_colour(run):
+    part = sg.InstrumentNoise(colour=(1, 1, 0.01), bandwidth=2, poor_probability=0)
+    f, power = signal.welch(
+        run(noise=part, duration=3000).components["noise"][5, 0], 10
+    )
+    ratio = power[f > 2.2].mean() / power[(f > 0.1) & (f < 0.45)].mean()
+    assert ratio == pytest.approx(0.01, rel=0.2)

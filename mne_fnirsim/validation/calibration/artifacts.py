@@ -66,7 +66,7 @@ def _fit(
         }
     columns |= {"share": 1.0, "gain": 1.0}
     if local:
-        share = sum(m.hit / m.hit.sum() for m in local) + 0.1 * len(local) / len(
+        share: Any = sum(m.hit / m.hit.sum() for m in local) + 0.1 * len(local) / len(
             scene.pairs
         )
         of_optodes = np.bincount(scene.pairs.ravel(), np.repeat(share, 2)) / 2.2

@@ -9,6 +9,7 @@ from .recording import Recording
 from .stats import robust_sd
 
 USUAL_RATE = 1.15  # Hz
+_SLOWEST = 1.5  # Hz: at a lower sampling rate, a pulse cannot be told from breathing
 
 
 @dataclass
@@ -34,7 +35,7 @@ def fit_heartbeat(recording: Recording) -> Heartbeat | None:
     change = np.clip(change, -limit, limit)
     rows = change[recording.good].reshape(-1, shape[2])
     rows = _quieten(rows, recording.samples(1.5))
-    if (seen := _find_peak(rows, sfreq)) is None:
+    if sfreq < _SLOWEST or (seen := _find_peak(rows, sfreq)) is None:
         return None
     signal = _track(rows, seen, sfreq)
     phase = np.unwrap(np.angle(signal))

@@ -64,7 +64,7 @@ def remove_movements(recording: Recording, scene: Scene) -> list[Movement]:
         groups = np.split(active, np.flatnonzero(np.diff(active) > 2 * margin) + 1)
         first, last = next(group[[0, -1]] for group in groups if at in group)
         start, stop = max(first - margin, 0), min(last + margin + 1, n_times)
-        rows = recording.usable.any(axis=1) if of_cap else hit
+        rows: Any = recording.usable.any(axis=1) if of_cap else hit
         measured = _remove(recording, rows, start, stop, of_cap)
         if measured.size > 0:
             found.append(measured)
