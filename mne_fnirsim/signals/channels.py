@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 from .context import Context, Scene
 from .parameters import Parameters
 
+#: Optional columns: factors on a measurement's amplitude at these frequencies, in Hz.
+BANDS = {f"at {f:g} Hz": f for f in (0.008, 0.025, 0.055, 0.095, 0.145, 0.28)}
+
 
 def _labels(scene: Scene) -> list[str]:
     return [f"{name} {nm:g}" for name in scene.channels for nm in scene.wavelengths]
@@ -98,6 +101,13 @@ def mix_modes(
     mixed += size * own * local[:, :1]
     mixed += size * rest * local[:, 1:]
     return mixed
+
+
+def band_weights(f: np.ndarray) -> np.ndarray:
+    """Give the share (band, frequency) that each of ``BANDS`` has in a frequency."""
+    knots = np.log([*BANDS.values(), 0.6])
+    logs = np.log(np.maximum(f, 1e-6))
+    return np.array([np.interp(logs, knots, row) for row in np.eye(len(knots))[:-1]])
 
 
 def count_modes(table: dict[str, np.ndarray]) -> int:

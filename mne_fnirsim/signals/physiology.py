@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .channels import Tabulated, count_modes, mix_modes
+from .channels import BANDS, Tabulated, band_weights, count_modes, mix_modes
 from .context import Context, Scene
 from .distributions import LogNormal, Normal
 from .hrf import PeakHRF, make_hrf
@@ -71,6 +71,9 @@ class Fluctuation(Tabulated):
             common = random_phases(rng, count_modes(table), len(weights))
             local = random_phases(rng, n_channels, n_local, len(weights))
             total = mix_modes(table, common, local)
+            if BANDS.keys() <= table.keys():
+                factors = np.stack([table[name] - 1 for name in BANDS], axis=2)
+                total *= 1 + factors @ np.repeat(band_weights(band.frequencies), 2, 1)
             return band.synthesize(total * (p.hbo / TABLE_UNIT * weights))
         gains = p.hbo * channel_gains(context, p.variation)[:, None, None]
         # Two independent fields of variance 1 make up HbO and HbR.

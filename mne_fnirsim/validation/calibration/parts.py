@@ -13,6 +13,7 @@ from ...signals import (
     Pulse,
     Scene,
 )
+from ...signals.channels import BANDS
 from ...signals.physiology import TABLE_UNIT, Fluctuation, uniform_od
 from .heartbeat import Heartbeat
 from .instrument import expected_noise, fit_bend, fit_instrument
@@ -75,6 +76,8 @@ def make_fluctuation(
     size = np.sqrt(spectrum.powers[..., PARTS.index(name)])
     columns = {"size": size, **_correlations(name, spectrum, chosen)}
     values = fit_field(columns, scene, chosen)
+    if name != "breathing":
+        columns |= dict(zip(BANDS, spectrum.factors.transpose(2, 0, 1), strict=True))
     paths = uniform_od(scene, 0, values["skin"], 3)
     ratios = np.median(size[chosen] / paths[chosen], axis=0)
     _fill(columns, paths * ratios, recording.usable)

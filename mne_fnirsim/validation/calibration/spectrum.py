@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...signals.channels import band_weights
 from .recording import Recording
 from .whittle import Shapes, fit_powers, fit_shapes
 
@@ -25,6 +26,8 @@ class Spectrum:
     shapes: np.ndarray
     #: (channel, wavelength, part): the factors on them.
     powers: np.ndarray
+    #: (channel, wavelength, band): each one's own factors on drift and Mayer waves.
+    factors: np.ndarray
 
 
 def fit_spectrum(
@@ -72,7 +75,28 @@ def fit_spectrum(
         power.reshape(-1, len(edges)), binned(shapes), weights, None, 300
     )
     powers = powers.reshape(*power.shape[:2], -1)
-    return Spectrum(problem.values(theta), f, transform, shapes, powers)
+    factors = _fit_factors(power, powers, binned(shapes), centres, counts)
+    return Spectrum(problem.values(theta), f, transform, shapes, powers, factors)
+
+
+def _fit_factors(
+    power: np.ndarray,
+    powers: np.ndarray,
+    shapes: np.ndarray,
+    f: np.ndarray,
+    counts: np.ndarray,
+) -> np.ndarray:
+    """Fit how each measurement's slow spectrum departs from the common shapes."""
+    slow, rest = powers[..., :2] @ shapes[:2], powers[..., 2:] @ shapes[2:]
+    weights = band_weights(f)
+    factors = np.ones((*power.shape[:2], len(weights)))
+    for _ in range(20):
+        own = slow * (1 + (factors - 1) @ weights) ** 2
+        votes = counts * own / (own + rest)
+        # One frequency's worth of prior holds a factor at 1 where the data are few.
+        seen = (votes * power / (own + rest)) @ weights.T + factors**-2
+        factors *= (seen / (votes @ weights.T + 1)) ** 0.35
+    return factors.round(2)
 
 
 def _balance(
