@@ -125,7 +125,8 @@ def _placement(options: Namespace) -> dict[str, Any]:
 
 def _forward(options: Namespace, template: Template) -> "fs.Forward":
     if options.forward is None:
-        arguments = _placement(options) | {"n_jobs": options.jobs or -1}
+        arguments = _placement(options)
+        arguments["n_jobs"] = options.jobs or -1
         return fs.make_forward(template, head=options.head or "colin27", **arguments)
     if options.head or options.unit or options.orientation or options.anchor:
         raise ValueError(

@@ -75,7 +75,7 @@ def to_epochs(
     info["description"] = attrs["description"]
     if variable != "intensity":
         # MNE converts only Raw, so the trials pass through as one recording.
-        raw = mne.io.RawArray(np.hstack(data), info, verbose=False)
+        raw = mne.io.RawArray(np.hstack(list(data)), info, verbose=False)
         types = dict.fromkeys(raw.ch_names, "fnirs_od")
         raw.set_channel_types(types, on_unit_change="ignore", verbose=False)
         if haemoglobin:

@@ -89,7 +89,8 @@ class Recipe:
                 duration = check_number(duration, "duration", unit="s", positive=True)
                 if tmax is not None:
                     raise ValueError("Pass tmax= or duration=, not both.")
-            self.simulator = Simulator(template, **{**options, "duration": None})
+            options["duration"] = None
+            self.simulator = Simulator(template, **options)
             self._choose_classes(rest, bool(options.get("activations", "auto")))
             self._choose_window(tmin, tmax, duration)
 

@@ -115,7 +115,8 @@ def _settings(recipe: Recipe) -> dict[str, Any]:
 
 def _check_settings(path: Path, stored: dict[str, Any], now: dict[str, Any]) -> None:
     def same(name: str) -> bool:
-        a, b = stored.get(name), now[name]
+        a: Any = stored.get(name)
+        b = now[name]
         if name not in ("forward", "samples"):
             return a == b
         return np.shape(a) == np.shape(b) and np.allclose(np.array(a), b, 1e-8, 0)

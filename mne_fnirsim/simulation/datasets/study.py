@@ -161,7 +161,8 @@ def _with_moved_cap(
         if isinstance(activation.region, UnderChannel):
             activation = replace(activation, region=activation.region.locate(forward))
         activations.setdefault(condition, []).append(activation)
-    changes = dict.fromkeys(("unit", "orientation", "anchors")) | {
+    changes: dict[str, Any] = dict.fromkeys(("unit", "orientation", "anchors"))
+    changes |= {
         "forward": moved,
         "activations": activations,
         "verbose": False,

@@ -47,7 +47,7 @@ class Scores:
     ) -> None:
         self.runs, self.alpha, self.n = runs, alpha, int(runs["run"].max()) + 1
         self._pairs, self._weights = channels, stats.resample(self.n)
-        self._samples: dict[tuple[str, str, str], np.ndarray] = {}
+        self._samples: dict[tuple[str, ...], np.ndarray] = {}
         self._rows: list[tuple] = []
         self._curve: list[tuple] = []
         for key, table in runs.groupby(["pipeline", "type"], sort=False):
