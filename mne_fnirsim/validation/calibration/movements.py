@@ -13,6 +13,8 @@ from .stats import robust_sd
 
 #: In robust standard deviations: what is a movement, and what is part of one.
 _CERTAIN, _LIKELY = 5.0, 3.0
+#: What counts as a shift, once it is known that there was a movement.
+_SHIFTED = 2.5
 _LONGEST = 8.0  # s: what lasts longer counts as several movements
 _DIM = 0.06  # ΔOD from sample to sample
 _OFFSETS = np.array([0.125, 0.375, 0.625, 0.875])
@@ -160,7 +162,7 @@ def _remove(
     usual = robust_sd(means[..., gap:] - means[..., :-gap]) + 1e-12
     shift = (right - left)[..., 0]
     z = np.abs((shift / usual).mean(axis=1, keepdims=True))
-    shift = shift * (z > (0 if of_cap and np.median(z) > _CERTAIN else _CERTAIN))
+    shift = shift * (z > (0 if of_cap and np.median(z) > _CERTAIN else _SHIFTED))
     bridge = left + (right - shift[..., None] - left) * ramp
     removed = x[..., start:stop] - bridge
 
