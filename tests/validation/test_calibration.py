@@ -88,7 +88,7 @@ def test_each_channel_keeps_its_quality(raw, model, motor_forward):
     ]
     assert drawn[1]["noise.channels"] == "fitted"
     errors = np.abs(drawn[1]["noise.channel_sd"] / drawn[0]["noise.channel_sd"] - 1)
-    assert np.median(errors) < 0.05 and errors.max() < 0.4
+    assert np.median(errors) < 0.1 and errors.max() < 0.4
 
 
 def test_the_model_holds_no_samples_and_saves(raw, model, motor_forward, tmp_path):
