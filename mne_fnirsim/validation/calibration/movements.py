@@ -161,8 +161,12 @@ def _remove(
     gap = min(length + width, means.shape[2] // 2)
     usual = robust_sd(means[..., gap:] - means[..., :-gap]) + 1e-12
     shift = (right - left)[..., 0]
-    z = np.abs((shift / usual).mean(axis=1, keepdims=True))
-    shift = shift * (z > (0 if of_cap and np.median(z) > _CERTAIN else _SHIFTED))
+    signed = (shift / usual).mean(axis=1, keepdims=True)
+    z = np.abs(signed)
+    # A small change that the whole cap shares is more likely a slow wave.
+    own = np.minimum(z, np.abs(signed - of_cap * np.median(signed)))
+    certain = z > (0 if of_cap and np.median(z) > _CERTAIN else _CERTAIN)
+    shift = shift * (certain | (own > _SHIFTED))
     bridge = left + (right - shift[..., None] - left) * ramp
     removed = x[..., start:stop] - bridge
 
