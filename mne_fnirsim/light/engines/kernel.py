@@ -1,9 +1,9 @@
 """The photon loop of the Numba engine.
 
 `LANES` photons are in flight. Each sweep moves every one of them to its next
-scattering event or element face, in four passes. Passes that only compute run on
-vectors of photons, passes that read the mesh have no branch, so that their cache
-misses overlap, and whatever is rare is set aside for a last, scalar pass.
+scattering event or element face, in several passes. Passes that only compute run on
+vectors of photons, passes that read the mesh have no branch and fetch ahead, and
+whatever is rare is set aside for a last, scalar pass.
 
 Free paths have no memory, so each step draws a new one.
 """
@@ -11,7 +11,10 @@ Free paths have no memory, so each step draws a new one.
 from typing import Any
 
 import numpy as np
+from numpy.typing import DTypeLike
 
+from ..optics import Medium
+from .base import Beam
 from .simd import (
     centred,
     circle,
@@ -20,27 +23,31 @@ from .simd import (
     f32,
     inlined,
     log,
+    lowest_bit,
     mean_decay,
     next_random,
     pointer,
+    prefetch,
     u32,
     uniform,
 )
 
-LANES = 128
+LANES = 64  # one bit each in a mask
 
 # The photons' state is one float and one integer array, a row of lanes per quantity.
 # Constant offsets let the compiler see that rows do not overlap. The first `_SAVED`
 # rows are all that a split photon needs to resume.
-X, Y, Z, DX, DY, DZ, WEIGHT, PATH, TRACK, MUA, FREE, G, VALUE, HIT = range(
-    0, 14 * LANES, LANES
-)
+X, Y, Z, DX, DY, DZ, WEIGHT, PATH, TRACK, HIT = range(0, 10 * LANES, LANES)
 _SAVED = 8
-R0, R1, R2, R3, ELEMENT, BATCH, FACE, ODD, TODO = range(0, 9 * LANES, LANES)
+R0, R1, R2, R3, ELEMENT, BATCH, TAG, FACE, ODD, BEYOND = range(0, 10 * LANES, LANES)
 _FLOATS = HIT + 4 * LANES
-_INTEGERS = TODO + 2 * LANES
+_INTEGERS = BEYOND + LANES
 
-_STAY = 4  # the link from an element to itself
+# What a step needs of an element besides its planes, in half a cache line. Links lead
+# across each face, or are -1 - triangle on the scalp; the fifth is the element itself.
+# The tag is the importance as a float32, with the tissue in its last three bits.
+CELL = np.dtype([("links", np.int32, 5), ("tag", np.int32), ("track", np.float64)])
+_STAY, _TAG, _TRACK = 4, 5, 3  # counted in int32, int32 and float64
 _NUDGE = 1e-4  # mm; rounding cannot hold a photon on an edge
 _MAX_PATH = 5000.0  # mm; ends photons in tissue that does not absorb
 _LOW, _HIGH, _MAX_SPLIT = 0.5, 2.0, 16
@@ -49,15 +56,27 @@ _STACK = 1 << 14
 
 @inlined
 def _look(f: Any, n: Any, planes: Any, cells: Any) -> None:
-    """Read each photon's element: the distances to its faces, and its tissue."""
+    """Read each photon's element: the distances to its faces, and its tag."""
     for i in range(LANES):
         e = np.int64(n[ELEMENT + i])
         ray = (f[X + i], f[Y + i], f[Z + i], f[DX + i], f[DY + i], f[DZ + i])
         cross_planes(planes, 16 * e, ray, f, HIT + 4 * i)
-        f[MUA + i] = cells[4 * e]
-        f[FREE + i] = cells[4 * e + 1]
-        f[G + i] = cells[4 * e + 2]
-        f[VALUE + i] = cells[4 * e + 3]
+        n[TAG + i] = cells[8 * e + _TAG]
+
+
+@inlined
+def _importance(tag: Any) -> Any:
+    return np.int32(tag).view(np.float32)
+
+
+@inlined
+def _pick(values: tuple, tag: Any) -> Any:
+    """Give the value for a tag's tissue, with no read from memory."""
+    a, b, c, d, e = values
+    tissue = u32(tag & u32(7))
+    outer = a if tissue == u32(1) else b
+    inner = d if tissue == u32(4) else e
+    return outer if tissue < u32(3) else (c if tissue == u32(3) else inner)
 
 
 @inlined
@@ -77,8 +96,9 @@ def _deflect(dx: Any, dy: Any, dz: Any, g: Any, u: Any, cos: Any, sin: Any) -> t
 
 
 @inlined
-def _move(f: Any, n: Any, longest: Any, forward: Any) -> None:
+def _move(f: Any, n: Any, optics: tuple, g: Any) -> None:
     """Advance every photon by one step, and scatter those that meet no face."""
+    absorption, free_path, longest = optics
     for i in range(LANES):
         one, a, b, c, d = next_random(n[R0 + i], n[R1 + i], n[R2 + i], n[R3 + i])
         two, n[R0 + i], n[R1 + i], n[R2 + i], n[R3 + i] = next_random(a, b, c, d)
@@ -92,7 +112,9 @@ def _move(f: Any, n: Any, longest: Any, forward: Any) -> None:
         )
         wall = first if first < second else second
         wall = wall if wall > f32(_NUDGE) else f32(_NUDGE)
-        free = -log(uniform(one)) * f[FREE + i]
+        tag = n[TAG + i]
+        mua = _pick(absorption, tag)
+        free = -log(uniform(one)) * _pick(free_path, tag)
         limit = wall if wall < longest else longest
         scatters = free < limit
         step = free if scatters else limit
@@ -103,10 +125,10 @@ def _move(f: Any, n: Any, longest: Any, forward: Any) -> None:
         f[Y + i] += step * dy
         f[Z + i] += step * dz
         path = f[PATH + i] + step
-        track = f[WEIGHT + i] * step * mean_decay(step * f[MUA + i])
-        weight = f[WEIGHT + i] - track * f[MUA + i]
+        track = f[WEIGHT + i] * step * mean_decay(step * mua)
+        weight = f[WEIGHT + i] - track * mua
         f[PATH + i], f[TRACK + i], f[WEIGHT + i] = path, track, weight
-        worth = weight * f[VALUE + i]
+        worth = weight * _importance(tag)
         n[ODD + i] = (
             (worth < f32(_LOW)) | (worth > f32(_HIGH)) | (path > f32(_MAX_PATH))
         )
@@ -114,30 +136,34 @@ def _move(f: Any, n: Any, longest: Any, forward: Any) -> None:
         z = centred(two >> u32(16))
         cos, sin = circle(centred(two & u32(0xFFFF)))
         # Numba settles a test for None when it compiles.
-        if forward is None:
+        if g is None:
             side = np.sqrt(f32(1) - z * z)
             x, y = side * cos, side * sin
         else:
-            x, y, z = _deflect(dx, dy, dz, f[G + i], z, cos, sin)
+            x, y, z = _deflect(dx, dy, dz, _pick(g, tag), z, cos, sin)
         f[DX + i] = x if scatters else dx
         f[DY + i] = y if scatters else dy
         f[DZ + i] = z if scatters else dz
 
 
 @inlined
-def _score(f: Any, n: Any, links: Any, track: Any) -> int:
-    """Tally the steps, cross the faces, and list the photons that need more care."""
-    count = 0
+def _score(f: Any, n: Any, planes: Any, cells: Any, track: Any) -> Any:
+    """Tally the steps, cross the faces, and set a bit for each lane that needs care."""
     for i in range(LANES):
         e = np.int64(n[ELEMENT + i])
-        track[e] += f[TRACK + i]
-        beyond = links[5 * e + np.int64(n[FACE + i])]
-        n[ELEMENT + i] = e if beyond < 0 else np.int64(beyond)
-        n[TODO + count] = i
-        odd = np.int64(n[ODD + i]) | (2 if beyond < 0 else 0)
-        n[ODD + i] = odd
-        count += 1 if odd else 0
-    return count
+        beyond = np.int64(cells[8 * e + np.int64(n[FACE + i])])
+        n[BEYOND + i] = beyond
+        beyond = max(beyond, 0)
+        prefetch(planes, 16 * beyond)
+        prefetch(cells, 8 * beyond)
+    for i in range(LANES):
+        track[4 * np.int64(n[ELEMENT + i]) + _TRACK] += f[TRACK + i]
+    odd = np.uint64(0)
+    for i in range(LANES):
+        leaves = np.int32(n[BEYOND + i]) < 0
+        n[ELEMENT + i] = n[ELEMENT + i] if leaves else n[BEYOND + i]
+        odd |= np.uint64(n[ODD + i] | u32(leaves)) << np.uint64(i)
+    return odd
 
 
 @inlined
@@ -167,42 +193,41 @@ def _bounce(f: Any, i: int, planes: Any, at: int, index: Any) -> Any:
 
 @compiled
 def _run(
-    floats: np.ndarray,
-    integers: np.ndarray,
-    stack_floats: np.ndarray,
-    stack_integers: np.ndarray,
+    state: tuple,
+    stack: tuple,
     mesh: tuple,
-    start: np.ndarray,
-    settings: tuple,
-    tallies: tuple,
+    exits: np.ndarray,
+    source: tuple,
+    optics: tuple,
+    g: tuple | None,
 ) -> int:
-    f, n = pointer(floats), pointer(integers)
-    saved, where = pointer(stack_floats), pointer(stack_integers)
-    planes, links, cells = pointer(mesh[0]), pointer(mesh[1]), pointer(mesh[2])
-    track, escaped = pointer(tallies[0]), pointer(tallies[1])
-    n_batches = tallies[1].shape[1]
-    element, n_photons, index, longest, forward = settings
+    f, n = pointer(state[0]), pointer(state[1])
+    saved, where = pointer(stack[0]), pointer(stack[1])
+    planes, cells, track = pointer(mesh[0]), pointer(mesh[1]), pointer(mesh[2])
+    escaped, n_batches = pointer(exits), exits.shape[1]
+    start, element, n_photons, index = source
     launched = top = idle = sweeps = 0
     while idle < LANES:
         _look(f, n, planes, cells)
-        _move(f, n, longest, forward)
+        _move(f, n, optics, g)
         sweeps += 1
         idle = 0
-        for k in range(_score(f, n, links, track)):
-            i = np.int64(n[TODO + k])
+        odd = _score(f, n, planes, cells, track)
+        while odd:
+            i = lowest_bit(odd)
+            odd &= odd - np.uint64(1)
             e = np.int64(n[ELEMENT + i])
-            if n[ODD + i] & 2:
+            beyond = np.int64(np.int32(n[BEYOND + i]))
+            if beyond < 0:
                 face = np.int64(n[FACE + i])
                 lost = _bounce(f, i, planes, 16 * e + face, index)
-                at = 2 * (
-                    (-1 - links[5 * e + face]) * n_batches + np.int64(n[BATCH + i])
-                )
+                at = 2 * ((-1 - beyond) * n_batches + np.int64(n[BATCH + i]))
                 escaped[at] += lost
                 escaped[at + 1] += lost * f[PATH + i]
 
             # The weight window: split photons that are worth much, and play roulette
             # with those that are worth little. Both keep the expected weight.
-            worth = f[WEIGHT + i] * cells[4 * e + 3]
+            worth = f[WEIGHT + i] * _importance(cells[8 * e + _TAG])
             if f[PATH + i] > _MAX_PATH:
                 worth = f32(0)
             if worth > _HIGH and top + _MAX_SPLIT < _STACK:
@@ -236,55 +261,45 @@ def _run(
 
 
 def trace_photons(
-    mesh: tuple[np.ndarray, np.ndarray, np.ndarray],
-    ray: np.ndarray,
-    element: int,
-    tallies: tuple[np.ndarray, np.ndarray],
+    planes: np.ndarray,
+    cells: np.ndarray,
+    escaped: np.ndarray,
+    medium: Medium,
+    beam: Beam,
     *,
-    index: float,
     n_photons: int,
     seed: tuple[int, ...],
 ) -> int:
-    """Trace photons of unit weight from a ray in an element, and count their steps.
+    """Trace photons of unit weight, add to the tallies, and count the steps.
 
-    ``mesh`` holds three arrays, by element:
-
-    - planes, float32 (4, 4): x, y and z of the faces' outward normals, then offsets;
-    - links, int32 (5,): the element beyond each face, or ``-1 - triangle`` on the
-      scalp, then the element itself;
-    - cells, float32 (4,): absorption, mean free path, anisotropy and importance.
-
-    ``tallies`` are added to: the weighted track length in each element, and by
-    (triangle, batch) the weight that leaves and that weight times its pathlength.
+    ``planes`` is float32 (element, 4, 4): x, y and z of the faces' outward normals,
+    then their offsets. ``cells`` is of type `CELL`. ``escaped`` holds, by triangle and
+    batch, the weight that leaves, and that weight times its pathlength.
     """
-    cells = mesh[2]
-    start = np.array([*ray, 1, 0], np.float32)
+    start = np.array([*beam.position, *beam.direction, 1, 0], np.float32)
     # Lanes begin as weightless photons, which the first roulette replaces.
     floats = aligned(_FLOATS, np.float32)
     floats[:WEIGHT] = np.repeat(start[:6], LANES)
     integers = aligned(_INTEGERS, np.uint32)
     integers[:ELEMENT] = np.random.SeedSequence(seed).generate_state(ELEMENT)
-    integers[ELEMENT:BATCH] = element
-    longest = f32(0.5 / max(cells[:, 0].max(), 1e-3))
+    integers[ELEMENT:BATCH] = beam.element
+    free = 1 / np.maximum(medium.mus, 1e-9)
+    mua, free, g = (tuple(map(f32, values)) for values in (medium.mua, free, medium.g))
+    # Steps stay short enough for the series in mean_decay.
+    optics = mua, free, f32(0.5 / max(*mua, 1e-3))
     return _run(
-        floats,
-        integers,
-        np.empty(_SAVED * _STACK, np.float32),
-        np.empty(2 * _STACK, np.uint32),
-        mesh,
-        start,
-        (
-            int(element),
-            int(n_photons),
-            f32(index),
-            longest,
-            bool(cells[:, 2].any()) or None,
-        ),
-        tallies,
+        (floats, integers),
+        (np.empty(_SAVED * _STACK, np.float32), np.empty(2 * _STACK, np.uint32)),
+        (planes, cells.view(np.int32), cells.view(np.float64)),
+        escaped,
+        (start, beam.element, int(n_photons), f32(medium.index)),
+        optics,
+        g if any(g) else None,
     )
 
 
-def aligned(size: int, dtype: type) -> np.ndarray:
-    """Make zeros of a four-byte type that start on a cache line."""
-    block: np.ndarray = np.zeros(size + 16, dtype)
-    return block[-block.ctypes.data % 64 // 4 :][:size]
+def aligned(size: int, dtype: DTypeLike) -> np.ndarray:
+    """Make zeros that start on a cache line."""
+    length = size * np.dtype(dtype).itemsize
+    block = np.zeros(length + 64, np.uint8)
+    return block[-block.ctypes.data % 64 :][:length].view(dtype)

@@ -31,41 +31,34 @@ class NumbaEngine(Engine):
         from .kernel import aligned, trace_photons
 
         with _LAYOUT_LOCK:
-            planes, links, centroids = _layout(head)
-        table = np.zeros((6, 4), np.float32)
-        table[1:, :3] = np.c_[medium.mua, 1 / np.maximum(medium.mus, 1e-9), medium.g]
-        cells = aligned(4 * len(links), np.float32).reshape(-1, 4)
-        table.take(head.tissues, axis=0, out=cells, mode="clip")
-        cells[:, 3] = _importance(centroids, head.tissues, medium, beam)
-        track = np.zeros(len(links))
+            planes, blank, centroids = _layout(head)
+        cells = aligned(len(blank), blank.dtype)
+        cells.view(np.int64)[:] = blank.view(np.int64)
+        near, value = _importance(centroids, head.tissues, medium, beam)
+        cells["tag"][near] = _tags(value, head.tissues[near])
         escaped = np.zeros((len(head.scalp.triangles), min(_BATCHES, n_photons), 2))
         # Compiled code cannot be interrupted, so it runs in short spells.
         for done in range(0, n_photons, _SPELL):
             if self.stopped:
                 raise EngineError("The run was stopped.")
+            count = min(_SPELL, n_photons - done)
             trace_photons(
-                (planes, links, cells),
-                np.r_[beam.position, beam.direction],
-                beam.element,
-                (track, escaped),
-                index=medium.index,
-                n_photons=min(_SPELL, n_photons - done),
-                seed=(seed, done),
+                planes, cells, escaped, medium, beam, n_photons=count, seed=(seed, done)
             )
         escaped /= n_photons
-        return Tally(track / (n_photons * head.volumes), *escaped.T)
+        return Tally(cells["track"] / (n_photons * head.volumes), *escaped.T)
 
 
 def _importance(
     centroids: np.ndarray, tissues: np.ndarray, medium: Medium, beam: Beam
-) -> np.ndarray:
-    """Guess how much a photon in each element adds to the beam's channels.
+) -> tuple[np.ndarray, np.ndarray]:
+    """List the elements near a beam, and guess what a photon in each is worth.
 
     The kernel keeps a photon's weight near the inverse of this, so about as many
     photons reach a far partner as a near one. The guess sets the noise, never the
     expected result. Its constants gave the least variance per step on Colin27.
     """
-    outer = np.flatnonzero(np.bincount(tissues, minlength=6)[1:])[:2]
+    outer = [code - 1 for code in range(1, 6) if code in tissues][:2]
     decay = float(0.9 * medium.attenuation[outer].min())
 
     def log_light(distance: Any) -> Any:
@@ -86,19 +79,23 @@ def _importance(
         aimed += float(span / spans.sum()) * np.exp(np.minimum(gain, most))
     # The cortex holds little of a path and matters most, so depth counts extra.
     spread = np.minimum(np.exp(0.1 * radius[near]), 4)
-    value = np.ones(len(tissues), np.float32)
-    value[near] = np.maximum(aimed, spread) * _DEPTH[tissues[near]]
-    return value
+    return near, np.maximum(aimed, spread) * _DEPTH[tissues[near]]
+
+
+def _tags(importance: np.ndarray, tissues: np.ndarray) -> np.ndarray:
+    return importance.astype(np.float32).view(np.int32) & ~7 | tissues
 
 
 @lru_cache(maxsize=1)
 def _layout(head: Head) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give the face planes, the links between elements, and the centroids by axis."""
-    from .kernel import aligned
+    """Give the face planes, cells of importance 1, and the centroids by axis."""
+    from .kernel import CELL, aligned
 
     count = len(head.elements)
     planes = aligned(16 * count, np.float32).reshape(count, 4, 4)
-    links = np.c_[head.neighbors, np.arange(count)].astype(np.int32)
+    cells = np.zeros(count, CELL)
+    cells["links"] = np.c_[head.neighbors, np.arange(count)]
+    cells["tag"] = _tags(np.ones(count), head.tissues)
     for face, corners in enumerate(_FACES):
         # Sorted corners give two neighbours the same plane, to the last bit.
         a, b, c = head.nodes[np.sort(head.elements[:, corners], axis=1).T]
@@ -108,5 +105,5 @@ def _layout(head: Head) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         planes[:, :3, face] = normal
         planes[:, 3, face] = np.einsum("ij,ij->i", normal, a)
     owners, faces = scalp_faces(head)
-    links[owners, faces] = -1 - np.arange(len(owners))
-    return planes, links, np.ascontiguousarray(head.centroids.T, np.float32)
+    cells["links"][owners, faces] = -1 - np.arange(len(owners))
+    return planes, cells, np.ascontiguousarray(head.centroids.T, np.float32)

@@ -50,6 +50,33 @@ def pointer(_context: Any, array: Any) -> tuple:
 
 
 @intrinsic
+def lowest_bit(_context: Any, mask: Any) -> tuple:
+    """Give the place of the lowest bit that is set."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], ir.IntType(1)(1))
+
+    return numba.types.int64(numba.types.uint64), generate
+
+
+@intrinsic
+def prefetch(_context: Any, base: Any, index: Any) -> tuple:
+    """Start to load ``base[index]`` into the cache, without waiting for it."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        word = ir.IntType(32)
+        address = builder.bitcast(
+            builder.gep(args[0], [args[1]]), ir.IntType(8).as_pointer()
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, word, word, word])
+        function = builder.module.declare_intrinsic("llvm.prefetch", fnty=kind)
+        builder.call(function, [address, word(0), word(3), word(1)])
+        return context.get_dummy_value()
+
+    return numba.types.void(base, index), generate
+
+
+@intrinsic
 def cross_planes(
     _context: Any, planes: Any, at: Any, ray: Any, out: Any, to: Any
 ) -> tuple:
