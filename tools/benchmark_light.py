@@ -21,8 +21,8 @@ from mne_fnirsim.light.engines.base import aim_beam
 from mne_fnirsim.light.engines.pmmc_engine import make_job
 from mne_fnirsim.light.optics import make_media
 
-SEEDS = 10
-PHOTONS = {"numba": 50_000, "pmmc": 150_000}
+SEEDS = 8
+PHOTONS = {"numba": 50_000, "pmmc": 80_000}
 
 
 def cpu_time() -> float:
@@ -37,12 +37,12 @@ def best_pmmc_rate(forward: fs.Forward) -> float:
     beam, rates = aim_beam(head, points[0], points[1:]), {}
     for method in ("elem", "havel", "plucker"):
         seconds = []
-        for count in (100, 200_100):
+        for count in (100, 100_100):
             job = make_job(medium, beam, count, 0, "sse") | {"method": method}
             start = cpu_time()
             PmmcEngine().run(head, job | {"tstep": job["tend"] / 2}, 600)
             seconds.append(cpu_time() - start)
-        rates[method] = round(200_000 / (seconds[1] - seconds[0]))
+        rates[method] = round(100_000 / (seconds[1] - seconds[0]))
     print(f"  pmmc's photons per second by ray tracer: {rates}")
     return max(rates.values())
 
@@ -50,7 +50,7 @@ def best_pmmc_rate(forward: fs.Forward) -> float:
 def engines() -> None:
     """Compare CPU time at equal error, and each tissue's pathlength."""
     montage = fs.make_montage(
-        ["C3"], ["C1", "C5", "FC3", "CP3"], wavelengths=[830], short=False
+        ["C3"], ["FC3", "CP3"], wavelengths=[830], short=False
     )
     forward = fs.make_forward(montage, engine="numba", cache=False, n_photons=1000)
     print(f"  channels of {forward.arrays.distances.round().tolist()} mm")
