@@ -58,3 +58,25 @@ def tapping_forward(tapping):
 
     registration = fs.register(tapping, orientation="LIA")
     return fs.make_forward(tapping, registration=registration, engine="numba")
+
+
+@pytest.fixture(scope="session")
+def simulates_on():
+    """Check the whole job on a head with no atlas, with one channel near its top."""
+    import numpy as np
+
+    import mne_fnirsim as fs
+
+    def check(head):
+        top = head.scalp.vertices[head.scalp.vertices[:, 2].argmax()]
+        places = head.scalp.project(top + np.array([[25, -15, 0], [25, 15, 0]]))[0]
+        montage = fs.make_montage([places[0]], [places[1]])
+        forward = fs.make_forward(montage, head=head, engine="numba")
+        factor = forward.pathlength.sum("tissue") / forward.distances
+        assert forward.error.max() <= 0.03
+        assert 4 < factor.min() <= factor.max() < 8
+        active = fs.Activation(fs.UnderChannel("S1_D1"), 1e-5)
+        truth = fs.simulate(montage, activations={"a": active}, forward=forward).truth
+        assert 1e-4 < truth.evoked.max() < 0.1
+
+    return check

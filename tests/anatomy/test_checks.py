@@ -124,7 +124,7 @@ def test_regions_cover_gray_matter_only():
         Head.from_mesh(*mesh, regions=regions, region_names={1: "Left"})
 
 
-def test_a_real_cropped_mesh(shared):
+def test_a_real_cropped_mesh(shared, simulates_on):
     # One-based, with unused nodes, and loose elements and a pinhole along its cut.
     data = loadmat(shared / "heads/head_atlas.mat")
     with pytest.raises(ValueError, match="tissue_map"):
@@ -139,3 +139,4 @@ def test_a_real_cropped_mesh(shared):
     assert head.volumes.min() > 0
     assert head.weights(Sphere((85, 90, 195), 10)).max() == 1
     assert 450 < head.circumference < 600
+    simulates_on(head)

@@ -143,7 +143,7 @@ def test_file_without_orientation(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_real_segmentation(shared):
+def test_a_real_segmentation(shared, simulates_on):
     labels = loadmat(shared / "heads/Subject03_volume.mat")["vol"]
     # FreeSurfer's conformed axes: left, inferior, anterior.
     affine = [[-1, 0, 0, 128], [0, 0, 1, -128], [0, -1, 0, 128], [0, 0, 0, 1]]
@@ -153,3 +153,4 @@ def test_a_real_segmentation(shared):
     upper = head.centroids[head.scalp.elements, 2] > 0
     assert set(head.tissues[head.scalp.elements[upper]]) == {1}
     assert 520 < head.circumference < 600
+    simulates_on(head)
