@@ -56,7 +56,7 @@ pipelines = {
 
 model = fs.Model.preset("default")
 model = model.replace(motion=model.motion.replace(cap_rate=0.02, size=0.08))
-options = {"n": 10, "duration": 240, "sfreq": 5, "rng": 0}
+options = {"n": 10, "duration": 180, "sfreq": 4, "rng": 0}
 scores = fs.score(pipelines, "motor", model=model, reference=pipeline(), **options)
 
 print(scores.summary.query("type == 'hbo' and metric != 'coverage'").to_string())
