@@ -49,9 +49,7 @@ def best_pmmc_rate(forward: fs.Forward) -> float:
 
 def engines() -> None:
     """Compare CPU time at equal error, and each tissue's pathlength."""
-    montage = fs.make_montage(
-        ["C3"], ["FC3", "CP3"], wavelengths=[830], short=False
-    )
+    montage = fs.make_montage(["C3"], ["FC3", "CP3"], wavelengths=[830], short=False)
     forward = fs.make_forward(montage, engine="numba", cache=False, n_photons=1000)
     print(f"  channels of {forward.arrays.distances.round().tolist()} mm")
     paths, seconds, variance = {}, {}, {}

@@ -153,7 +153,7 @@ def _score(f: Any, n: Any, planes: Any, cells: Any, track: Any) -> Any:
         e = np.int64(n[ELEMENT + i])
         beyond = np.int64(cells[8 * e + np.int64(n[FACE + i])])
         n[BEYOND + i] = beyond
-        beyond = max(beyond, 0)
+        beyond = max(beyond, np.int64(0))
         prefetch(planes, 16 * beyond)
         prefetch(cells, 8 * beyond)
     for i in range(LANES):
@@ -286,7 +286,7 @@ def trace_photons(
     free = 1 / np.maximum(medium.mus, 1e-9)
     mua, free, g = (tuple(map(f32, values)) for values in (medium.mua, free, medium.g))
     # Steps stay short enough for the series in mean_decay.
-    optics = mua, free, f32(0.5 / max(*mua, 1e-3))
+    optics = mua, free, f32(0.5 / max(medium.mua.max(), 1e-3))
     return _run(
         (floats, integers),
         (np.empty(_SAVED * _STACK, np.float32), np.empty(2 * _STACK, np.uint32)),
