@@ -11,6 +11,7 @@ from ..probe import Registration, read_template, register
 from ..utils.checks import check_count, check_number, match_name
 from ..utils.files import PathLike
 from ..utils.log import Verbose, log_level, logger
+from ..utils.parallel import check_jobs
 from .cache import Cache
 from .engines import Engine, EngineError, NumbaEngine, PmmcEngine, has_gpu
 from .fields import Fields
@@ -90,8 +91,8 @@ def make_forward(
     max_error = check_number(max_error, "max_error", low=1e-3, high=0.5)
     if n_photons is not None:
         n_photons = check_count(n_photons, "n_photons", low=100, high=2e9)
-    if n_jobs is not None and not check_count(n_jobs, "n_jobs", low=-1024):
-        raise ValueError("n_jobs cannot be 0. Use 1 for one core, or -1 for all.")
+    if n_jobs is not None:
+        check_jobs(n_jobs)
     seed = _seed(rng)
     store = Cache(False if rng is None else cache)
     with log_level(verbose):
@@ -160,13 +161,12 @@ def _check_registration(registration: Any, head: Any, placement: Mapping) -> Non
         raise ValueError(
             f"{given[0]}= has no effect beside registration=. Pass it to register()."
         )
-    if not (isinstance(head, str) and head == "colin27"):
-        head = head if isinstance(head, Head) else load_head(head)
-        if head.digest != registration.head.digest:
-            raise ValueError(
-                "The registration is on another head than head=. Register the probe "
-                "on this head, or leave head= out."
-            )
+    is_default = isinstance(head, str) and head == "colin27"
+    if not is_default and load_head(head).digest != registration.head.digest:
+        raise ValueError(
+            "The registration is on another head than head=. Register the probe "
+            "on this head, or leave head= out."
+        )
 
 
 def _check_spans(channels: tuple[str, ...], ends: np.ndarray) -> None:

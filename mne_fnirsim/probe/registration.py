@@ -190,7 +190,7 @@ def register(
     """
     with log_level(verbose):
         probe = read_template(template).probe
-        head = head if isinstance(head, Head) else load_head(head)
+        head = load_head(head)
         scale = unit_scale(probe, unit)
         probe = probe.scaled(scale)
         turned = probe if orientation is None else reorient(probe, orientation)

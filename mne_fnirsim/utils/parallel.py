@@ -34,6 +34,13 @@ _loaded: dict[str, Any] = {}
 _lock = threading.RLock()
 
 
+def check_jobs(n_jobs: int) -> int:
+    """Return a number of jobs that joblib takes."""
+    if not (count := check_count(n_jobs, "n_jobs", low=-1024)):
+        raise ValueError("n_jobs cannot be 0. Use 1 for one core, or -1 for all.")
+    return count
+
+
 def default_jobs() -> int:
     """Give the ``n_jobs`` of ``joblib.parallel_config``, or else every core."""
     return get_active_backend()[1] or -1
@@ -49,8 +56,7 @@ def _resolve(n_jobs: int | None, prefer: str) -> tuple[Any, int]:
         # Asked with a preference for threads, joblib forgets parallel_config's n_jobs.
         backend, n_jobs = get_active_backend()
         n_jobs = getattr(backend, "default_n_jobs", 1) if n_jobs is None else n_jobs
-    if not (count := check_count(n_jobs, "n_jobs", low=-1024)):
-        raise ValueError("n_jobs cannot be 0. Use 1 for one core, or -1 for all.")
+    count = check_jobs(n_jobs)
     backend = get_active_backend(prefer=prefer)[0]
     return backend, 1 if count == 1 else backend.effective_n_jobs(count)
 

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from ...anatomy import Head
+from ...anatomy.geometry import FACES
 from ..optics import Medium
 from .base import Beam, Engine, EngineError, Tally, scalp_faces
 
 _BATCHES = 32
 _SPELL = 1 << 15
-_FACES = np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])
 _DEPTH = np.array([1, 1, 1.4, 2, 2, 2], np.float32)
 _LAYOUT_LOCK = threading.Lock()
 
@@ -96,7 +96,7 @@ def _layout(head: Head) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     cells = np.zeros(count, CELL)
     cells["links"] = np.c_[head.neighbors, np.arange(count)]
     cells["tag"] = _tags(np.ones(count), head.tissues)
-    for face, corners in enumerate(_FACES):
+    for face, corners in enumerate(FACES):
         # Sorted corners give two neighbours the same plane, to the last bit.
         a, b, c = head.nodes[np.sort(head.elements[:, corners], axis=1).T]
         normal = np.cross(b - a, c - a)
