@@ -21,19 +21,17 @@ from threadpoolctl import threadpool_limits
 import mne_fnirsim as fs
 
 
-def best(function: Callable[[], Any], repeats: int = 1) -> float:
-    """Give the shortest of some calls, in seconds."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def timed(function: Callable[[], Any]) -> float:
+    """Give the time of a call, in seconds."""
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
 
 
-def report(name: str, ratio: float, target: str, detail: str) -> None:
-    """Print one figure."""
-    print(f"{name:44}{ratio:7.2f}   target {target:9} {detail}", flush=True)
+def report(name: str, ratios: Any, target: str) -> None:
+    """Print the median of the rounds' ratios, and their range."""
+    low, middle, high = np.quantile(ratios, [0, 0.5, 1])
+    print(f"{name:44}{middle:6.2f} ({low:.2f} to {high:.2f})   target {target}")
 
 
 def main() -> None:
@@ -41,6 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", type=Path, help="a run on the tapping probe")
     parser.add_argument("-n", type=int, default=1000, help="the number of trials")
+    parser.add_argument("--rounds", type=int, default=11, help="for each median")
     arguments = parser.parse_args()
     mne.set_log_level("warning")
     n, raw = arguments.n, mne.io.read_raw_snirf(arguments.recording, preload=True)
@@ -53,40 +52,48 @@ def main() -> None:
         return fs.simulate_dataset(raw, n, duration=duration, **fixed, **options)
 
     rng, size = np.random.default_rng(0), n * len(raw.ch_names) * 300
-    floor = best(lambda: np.exp(rng.standard_normal(size)), 3)
-    print(f"Floor: {floor:.2f} s for {size:,} samples")
-    seconds = {}
-    for model, target in (("finger-tapping", "<= 4"), ("default", "<= 10")):
-        make(10, model=model)
-        took = seconds[model] = best(partial(make, n, model=model), 2)
-        report(f"{model} / floor", took / floor, target, f"{took:.2f} s")
 
+    def floor() -> np.ndarray:
+        return np.exp(rng.standard_normal(size))
+
+    few = max(n // 10, 1)  # Scaling is timed from here up, which keeps the run short.
+    jobs = {
+        # The first call pays for fresh memory, which would flatter the ratios.
+        "warm": floor,
+        "floor": floor,
+        "finger-tapping": partial(make, n, model="finger-tapping"),
+        "default": partial(make, n),
+        "two": partial(make, n, n_jobs=2),
+        "one": partial(make, 1),
+        "few": partial(make, few),
+        "long": partial(make, few, 300),
+    }
     make(20, batch_size=1, n_jobs=2)  # The workers start and import.
-    took = best(partial(make, n, n_jobs=2), 2)
-    report("Two workers / one", seconds["default"] / took, ">= 1.8", f"{took:.2f} s")
-
-    # From a tenth of the trials up, which keeps the run short.
-    few = max(n // 10, 1)
-    setup, base = best(partial(make, 1), 2), best(partial(make, few), 2)
-    for name, took in (
-        ("Ten times the trials", seconds["default"]),
-        ("Ten times the duration", best(partial(make, few, 300))),
-    ):
-        ratio = (took - setup) / max(base - setup, 1e-9)
-        report(name, ratio, "<= 10.5", f"{took:.2f} s, less {setup:.2f} s to prepare")
+    # The jobs take turns, so that each meets the machine in the same states.
+    rounds = [[timed(job) for job in jobs.values()] for _ in range(arguments.rounds)]
+    took = dict(zip(jobs, np.transpose(rounds), strict=True))
+    for name, seconds in took.items():
+        print(f"{name}: {np.median(seconds):.2f} s", end="; ")
+    print()
+    for model, target in (("finger-tapping", "<= 4"), ("default", "<= 10")):
+        report(f"{model} / floor", took[model] / took["floor"], target)
+    report("Throughput, two workers / one", took["default"] / took["two"], ">= 1.8")
+    for name, job in (("trials", "default"), ("duration", "long")):
+        ratios = (took[job] - took["one"]) / (took["few"] - took["one"])
+        report(f"Ten times the {name}, less the set-up", ratios, "<= 10.5")
 
     with tempfile.TemporaryDirectory() as folder:
         make(1, path=Path(folder) / "first")
-        took = best(partial(make, n, path=Path(folder) / "timed"))
-        report("To Zarr / in memory", took / seconds["default"], "-", f"{took:.2f} s")
+        stored = timed(partial(make, n, path=Path(folder) / "timed"))
+        report("To Zarr / in memory", stored / timed(jobs["default"]), "-")
         peaks = []
         for count in (2 * few, 20 * few):
             tracemalloc.start()
             make(count, path=Path(folder) / str(count), model="finger-tapping")
             peaks.append(tracemalloc.get_traced_memory()[1] / 1e6)
             tracemalloc.stop()
-    detail = f"{peaks[0]:.0f} MB, then {peaks[1]:.0f} MB"
-    report("Streaming memory, ten times the trials", peaks[1] / peaks[0], "1", detail)
+    name = f"Streaming memory ({peaks[0]:.0f} MB), ten times the trials"
+    report(name, peaks[1] / peaks[0], "1")
 
 
 if __name__ == "__main__":

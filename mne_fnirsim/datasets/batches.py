@@ -44,29 +44,38 @@ def one_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
-def make_batch(recipe: Recipe, items: range) -> Batch:
-    """Simulate these items, and give the variables that the recipe keeps."""
-    (sfreq, n_times, _), scene = recipe.simulator.timing, recipe.simulator.scene
-    shape = (len(items), *scene.dark.shape, n_times)
+def empty_series(recipe: Recipe, n: int) -> Batch:
+    """Make room for the variables of ``n`` items whose shapes are known beforehand."""
+    n_times, scene = recipe.simulator.timing.n_times, recipe.simulator.scene
+    shape = (n, *scene.dark.shape, n_times)
     batch: Batch = {"baseline": (_SERIES[:2], np.empty(shape[:3]))}
     for name in recipe.keep:
         if name == "cortex":
-            size: tuple[int, ...] = (len(items), len(scene.regions), 2, n_times)
+            size: tuple[int, ...] = (n, len(scene.regions), 2, n_times)
             if scene.regions:
                 batch[name] = ("region", "chromo", "time"), np.empty(size, np.float32)
         elif name == "aux":
             if recipe.sensors:
-                size = (len(items), len(recipe.sensors), n_times)
+                size = (n, len(recipe.sensors), n_times)
                 batch[name] = ("sensor", "time"), np.empty(size, np.float32)
         elif name != "parameters":
             dtype = bool if name == "artifact_mask" else np.float32
             batch[name] = _SERIES, np.empty(shape, dtype)
+    return batch
 
-    events, drawn = [], []
+
+def make_batch(recipe: Recipe, items: range, into: Batch | None = None) -> Batch:
+    """Simulate these items, and give the variables that the recipe keeps.
+
+    Those of :func:`empty_series` go straight ``into`` a whole dataset's, if given.
+    """
+    batch = empty_series(recipe, len(items)) if into is None else {}
+    rows = slice(items.start, items.stop)
+    series = batch if into is None else {k: (d, v[rows]) for k, (d, v) in into.items()}
+    sfreq, events, drawn = recipe.simulator.timing.sfreq, [], []
     with one_thread():
-        for row, i in enumerate(items):
-            run = recipe.draw(i)
-            for name, (_, values) in batch.items():
+        for row, run in enumerate(recipe.draw_all(items)):
+            for name, (_, values) in series.items():
                 values[row] = _variable(run, name, recipe)
             events.append(run.events)
             drawn.append(run.parameters)

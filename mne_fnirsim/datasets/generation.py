@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Iterator, Sequence
+import math
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import chain, count, pairwise
 from typing import TYPE_CHECKING, Unpack
 
@@ -14,7 +16,7 @@ from ..utils.files import PathLike
 from ..utils.log import Verbose, log_level, logger, show_progress
 from ..utils.parallel import count_workers, run_bounded
 from ..utils.seeds import RandomState, read_seed
-from .batches import Batch, make_batch, place
+from .batches import Batch, empty_series, make_batch, place
 from .labels import attributes, coordinates, to_xarray
 from .reading import read_dataset
 from .recipe import KEEP, Recipe
@@ -24,6 +26,8 @@ from .store import check_path, open_store
 
 if TYPE_CHECKING:
     import xarray as xr
+
+_AHEAD = 20  # the batches that a worker may make before they are taken
 
 
 @shows_options
@@ -126,7 +130,7 @@ def simulate_dataset(
 
     n = check_count(n, "n")
     size = None if batch_size is None else check_count(batch_size, "batch_size")
-    count_workers(n_jobs)
+    workers = count_workers(n_jobs)
     folder, header = (None, None) if path is None else check_path(path, n)
     if rng is None and header is not None:
         rng = read_seed(header["seed"])
@@ -147,9 +151,11 @@ def simulate_dataset(
         coords = coordinates(recipe)
         size = choose_batch_size(recipe, size, n)
 
-        def batches(start: int, size: int) -> Generator[tuple[range, Batch]]:
+        def batches(
+            start: int, size: int, make: Callable[..., Batch] = make_batch
+        ) -> Generator[tuple[range, Batch]]:
             spans = _chunk_spans(start, n, size)
-            results = run_bounded(make_batch, recipe, spans, n_jobs=n_jobs, ahead=16)
+            results = run_bounded(make, recipe, spans, n_jobs=n_jobs, ahead=_AHEAD)
             title, quiet = f"Simulating {recipe.kind}", not show_progress()
             bar = tqdm(desc=title, total=n, initial=start, disable=quiet)
             with closing(results), bar:
@@ -162,8 +168,11 @@ def simulate_dataset(
         if folder is None:
             remedy = "Pass path= to stream it to disk, or use iter_batches."
             check_memory(recipe, n, "This dataset", remedy)
-            whole: Batch = {}
-            with closing(batches(0, size)) as made:
+            if batch_size is None and workers > 1:  # They then end at about one time.
+                size = min(size, math.ceil(n / (_AHEAD * workers)))
+            whole = empty_series(recipe, n)
+            make = partial(make_batch, into=dict(whole) if workers == 1 else None)
+            with closing(batches(0, size, make)) as made:
                 for items, batch in made:
                     place(whole, n, items, batch)
             return to_xarray(whole, range(n), coords, attributes(recipe))

@@ -1,7 +1,7 @@
 """What decides each item of a dataset: its seed, its label and its design."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -17,11 +17,13 @@ from ..simulation.options import check_options
 from ..simulation.simulator import Simulator
 from ..utils.checks import check_count, check_number, match_name
 from ..utils.log import logger
-from ..utils.seeds import as_seed, child, stream
+from ..utils.seeds import NamedDraws, as_seed, child, stream
+from ..utils.steps import Steps, finish
 
 REST = "rest"
 KEEP = ("od", "evoked", "cortex", "artifact_mask", "parameters")
 VARIABLES = (*dict.fromkeys([*KEEP, *COMPONENTS]), "intensity", "aux")
+_SIDE_BY_SIDE = 400_000  # samples of the items that are under way at once
 _BEFORE, _AFTER = 5.0, 20.0  # s around a stimulus, where no prior tells them
 
 
@@ -159,8 +161,10 @@ class Recipe:
     def target(self, i: int) -> int:
         """Give a trial's class. Each comes once before any comes again."""
         block, place = divmod(i, len(self.classes))
-        order = stream(self.seed, f"classes/{block}").permutation(len(self.classes))
-        return int(order[place])
+        draws = NamedDraws.of(self.seed).child(f"classes/{block}")
+        return sorted(range(len(self.classes)), key=lambda k: draws.normal(str(k)))[
+            place
+        ]
 
     def subject_of(self, i: int) -> int:
         """Give an item's subject. They take turns, with every class in a turn."""
@@ -175,10 +179,20 @@ class Recipe:
 
     def draw(self, i: int) -> Run:
         """Simulate an item."""
+        return finish([self._steps(i)])[0]
+
+    def draw_all(self, items: range) -> Iterator[Run]:
+        """Simulate the same items as :meth:`draw` does, the short ones side by side."""
+        samples = self.simulator.scene.dark.size * self.simulator.timing.n_times
+        size = min(max(_SIDE_BY_SIDE // samples, 1), 16)
+        for first in range(0, len(items), size):
+            yield from finish([self._steps(i) for i in items[first : first + size]])
+
+    def _steps(self, i: int) -> Steps[Run]:
         (seed, subject), events = self.seeds(i), None
         if self.kind == "trials":
             events = self._stimulus(self.target(i), stream(seed, "trials"))
-        return self.simulator.draw(seed, subject=subject, events=events)
+        return self.simulator._steps(seed, subject, events)
 
     def _stimulus(self, target: int, rng: np.random.Generator) -> Events:
         if target == len(self.conditions):
@@ -187,5 +201,6 @@ class Recipe:
         onset = np.array([-self.first / sfreq])
         if isinstance(design, Trials):
             return Events(onset, design.draw_each("duration", rng, 1), np.array([name]))
-        event = design.take([rng.choice(np.flatnonzero(design.condition == name))])
+        own = np.flatnonzero(design.condition == name)
+        event = design.take([own[rng.integers(len(own))]])
         return replace(event, onset=onset, duration=event.blocks()[1], cut=None)

@@ -18,7 +18,7 @@ from .recipe import Recipe
 #: in a release, with any change to what an item holds: the random streams, a part of
 #: the model, the light transport, the labels or the set of variables. A store of
 #: another method then opens, and does not grow. Stores of format 1 have method 1.
-METHOD = 2
+METHOD = 3
 
 # The settings that every method describes in the same way.
 _LASTING = ("kind", "sfreq", "classes", "rng", "keep", "duration", "subjects")

@@ -16,9 +16,11 @@ _STEP = 0.025  # s, of the table that an HRF is integrated on
 
 
 def _gamma(t: np.ndarray, shape: float, rate: float) -> np.ndarray:
-    x = np.maximum(t * rate, 1e-300)
-    density = rate * np.exp((shape - 1) * np.log(x) - x - math.lgamma(shape))
-    return np.where(t > 0, density, 0.0)
+    density, after = np.zeros(np.shape(t)), t > 0
+    x = np.asarray(t)[after] * rate
+    scale = math.log(rate) - math.lgamma(shape)
+    density[after] = np.exp((shape - 1) * np.log(x) - x + scale)
+    return density
 
 
 def _gamma_end(shape: float, rate: float) -> float:
@@ -58,7 +60,7 @@ class HRF(Parameters):
         step = min(max(_STEP, end / 8000), end / 400)
         edges = np.arange(math.ceil(end / step) + 1) * step
         areas = self._evaluate(edges[1:] - step / 2) * step
-        return StepResponse(edges, np.concatenate([[0.0], np.cumsum(areas)]))
+        return StepResponse(edges, np.concatenate([[0.0], areas.cumsum()]))
 
 
 @dataclass(frozen=True)
@@ -93,8 +95,10 @@ class StepResponse:
     ) -> np.ndarray:
         """Add up the responses to blocks, at ascending ``times``."""
         out = np.zeros(len(times))
-        starts = np.searchsorted(times, onsets)
-        stops = np.searchsorted(times, onsets + durations + self.times[-1])
+        if not len(onsets):
+            return out
+        starts = times.searchsorted(onsets)
+        stops = times.searchsorted(onsets + durations + self.times[-1])
         for i, (start, stop) in enumerate(zip(starts, stops, strict=True)):
             lags = times[start:stop] - onsets[i]
             out[start:stop] += gains[i] * self.block(lags, durations[i])

@@ -1,6 +1,7 @@
 """The noise of the instrument."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from .channels import Tabulated, count_modes, mix_modes
 from .context import Context
 from .distributions import LogNormal
 from .parameters import Value, parameter
-from .spectra import Band
+from .spectra import Band, white_noise
 
 #: The standard deviation of ΔOD in a channel that carries no light.
 DARK_NOISE = 0.4
@@ -80,11 +81,13 @@ class InstrumentNoise(Tabulated):
         if table:
             size = table["size"] * np.sqrt(context.sfreq / 10)
             common = rng.standard_normal((count_modes(table), n_times))
-            local = rng.standard_normal((n_channels, n_wavelengths + 1, n_times))
+            local = white_noise(rng, n_channels, n_wavelengths + 1, n_times).astype(
+                float
+            )
             noise = mix_modes({**table, "size": np.ones(size.shape)}, common, local)
         else:
             size = p._size(context)
-            noise = rng.standard_normal(context.shape)
+            noise = white_noise(rng, *context.shape)
         gain = 1.0
         if p.colour is not None:
             f = np.fft.rfftfreq(n_times, 1 / context.sfreq)
@@ -100,7 +103,7 @@ class InstrumentNoise(Tabulated):
         else:
             sd = np.where(context.scene.dark, DARK_NOISE, sd)
         context.record("channel_sd", sd)
-        noise *= size[:, :, None]
+        noise *= size[:, :, None].astype(noise.dtype)
         if p.wander:
             noise += p._wander(context, rng)[:, None]
         return noise
@@ -108,13 +111,11 @@ class InstrumentNoise(Tabulated):
     def _wander(self, context: Context, rng: np.random.Generator) -> np.ndarray:
         """Give each channel the sum of its two optodes' slow changes of contact."""
         pairs = context.scene.pairs
-        band = Band.between(
-            0, _WANDER_END, _WANDER_KNEE, context.sfreq, len(context.times)
-        )
-        weights = band.weights(1 / (_WANDER_KNEE**2 + band.frequencies**2))
+        band, weights = _wander_spectrum(context.sfreq, len(context.times))
         waves = rng.standard_normal((pairs.max() + 1, len(weights)))[pairs]
         sizes = self.wander * np.exp(_WANDER_SPREAD * context.optode_normals("wander"))
-        return band.synthesize((sizes[:, None] @ waves)[:, 0] * weights)
+        total = (sizes[:, None] @ waves)[:, 0] * weights
+        return band.synthesize(total.astype(np.float32))
 
     def _size(self, context: Context) -> np.ndarray:
         """Draw the coupling, and give the standard deviation of the white noise."""
@@ -134,6 +135,12 @@ class InstrumentNoise(Tabulated):
             variance *= np.exp(2 * p.variation * context.channel_normals("sd"))[:, None]
         context.record("channel_coupling", coupling)
         return np.minimum(np.sqrt(variance * context.sfreq / 10), DARK_NOISE)
+
+
+@lru_cache(maxsize=4)
+def _wander_spectrum(sfreq: float, n_times: int) -> tuple[Band, np.ndarray]:
+    band = Band.between(0, _WANDER_END, _WANDER_KNEE, sfreq, n_times)
+    return band, band.weights(1 / (_WANDER_KNEE**2 + band.frequencies**2))
 
 
 def colour_power(f: np.ndarray, colour: Any, bandwidth: float) -> np.ndarray:

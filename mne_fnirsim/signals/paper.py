@@ -97,7 +97,7 @@ class PaperPhysiology(Part):
         psd = self.eta / (f + self.stabilizer) ** self.rho
         for alpha, nu, sigma in zip(self.alpha, self.nu, self.sigma, strict=True):
             centres = [nu]
-            if sfreq is not None:
+            if sfreq is not None and nu + 6 * sigma > sfreq / 2:
                 images = np.arange(1, (nu + 6 * sigma) / sfreq + 0.5) * sfreq
                 centres += [*(images - nu), *(nu - images)]
             for centre in centres:
@@ -113,10 +113,11 @@ class PaperPhysiology(Part):
         psd[0] = 0
         spectrum = np.sqrt(np.maximum(psd, 0)) * np.exp(2j * np.pi * rng.random(len(f)))
         series = np.fft.irfft(spectrum, n_times)
+        sd = math.sqrt(series @ series / n_times)  # Its mean is 0.
         zeta = np.interp(scene.wavelengths, scene.wavelengths[[0, -1]], p.zeta)
         scaling = scene.extinction @ [p.xi, p.xi - 1]
-        sigma_c = p.cortical_sd * math.sqrt(np.mean(scaling**2))
-        sizes = np.sqrt(zeta / (1 - zeta)) * sigma_c / (series.std() or 1.0)
+        sigma_c = p.cortical_sd * math.sqrt(scaling @ scaling / len(scaling))
+        sizes = np.sqrt(zeta / (1 - zeta)) * sigma_c / (sd or 1.0)
         return sizes[:, None] * series
 
     def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:

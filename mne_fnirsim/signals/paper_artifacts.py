@@ -1,5 +1,6 @@
 """The motion artifacts and dropout of Eastmond, Bracher, Intes and Radev."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,17 @@ COUNTS = 2e5
 
 def _bernoulli(rng: np.random.Generator, n: int, probability: float) -> np.ndarray:
     """Give the indices of the successes among ``n`` trials."""
-    count = rng.binomial(n, min(probability, 1.0))
-    return np.sort(rng.choice(n, count, replace=False, shuffle=False))
+    if probability <= 0:
+        return np.zeros(0, int)
+    # The gaps between them are geometric, and these many nearly always reach the end.
+    count = int(n * probability + 4 * math.sqrt(n * probability)) + 4
+    found, last = [], -1
+    while last < n:
+        gaps = np.minimum(rng.geometric(min(probability, 1.0), count), n + 1)
+        found.append(last + gaps.cumsum())
+        last = found[-1][-1]
+    indices = np.concatenate(found)
+    return indices[: indices.searchsorted(n)]
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -88,28 +98,26 @@ class PaperMotion(Part):
         starts = starts[order]
         levels = np.concatenate([np.zeros(len(clean)), steps])[order].cumsum()
         levels -= levels[order < len(clean)][starts // n_times]
-        moved = np.repeat(levels, np.append(starts[1:], clean.size) - starts)
-        counts, centres = 2 * widths + 1, spikes % n_times
-        lags = np.arange(counts.sum()) - np.repeat(counts.cumsum() - widths - 1, counts)
-        pulses = np.exp(np.abs(lags) * np.repeat(-1 / np.maximum(widths, 1), counts))
-        pulses *= np.repeat(heights, counts)
-        samples = np.repeat(centres, counts) + lags
-        pulses[(samples < 0) | (samples >= n_times)] = 0
-        at = np.repeat(spikes, counts) + lags
-        np.add.at(moved, np.minimum(np.abs(at), clean.size - 1), pulses)
+        moved = levels.repeat(np.concatenate([starts[1:], [clean.size]]) - starts)
+        centres = spikes % n_times
+        back, on = (
+            np.minimum(widths, centres),
+            np.minimum(widths, n_times - 1 - centres),
+        )
+        counts = back + on + 1
+        lags = np.arange(counts.sum()) - (counts.cumsum() - on - 1).repeat(counts)
+        pulses = np.exp(np.abs(lags) * (-1 / np.maximum(widths, 1)).repeat(counts))
+        np.add.at(moved, spikes.repeat(counts) + lags, pulses * heights.repeat(counts))
         moved = moved.reshape(clean.shape)
 
         # A shift never recovers, so it lasts to the end.
-        for kind, at, back, on, change in (
-            ("spike", spikes, widths, widths, heights),
-            ("shift", shifts, 0, n_times, steps),
+        for kind, at, first, lengths, change in (
+            ("spike", spikes, centres - back, counts, heights),
+            ("shift", shifts, shifts % n_times, n_times - shifts % n_times, steps),
         ):
-            rows, centres = np.divmod(at, n_times)
-            start = np.maximum(centres - back, 0)
-            stop = np.minimum(centres + on + 1, n_times)
             before = clean.ravel()[at]
             sizes = np.log(before / np.maximum(before + change, p.floor))
-            columns = rows[:, None], start / sfreq, (stop - start) / sfreq, sizes
+            columns = at[:, None] // n_times, first / sfreq, lengths / sfreq, sizes
             real = change != 0
             kept = columns if real.all() else tuple(c[real] for c in columns)
             context.artifacts.append(Artifacts(kind, *kept))

@@ -12,13 +12,14 @@ from .context import Context
 from .distributions import LogNormal, Normal
 from .parameters import Value, parameter
 from .scene import Scene
-from .spectra import Band, peak_spectrum, random_phases
-from .tissue import channel_gains, place_normals, skin_path
+from .spectra import Band, Waves, peak_spectrum, random_integers, random_phases
+from .tissue import channel_gains, place_normals
 
 #: The sizes in a table of channels are the ΔOD for an ``hbo`` of 1 µM.
 TABLE_UNIT = 1e-6
 #: The frequencies of ``Drift.ripple`` rise in half octaves from this one, in Hz.
 RIPPLE_START = 0.005
+_PER_STEP = 12**0.5 / 2**16  # gives 16-bit integers a variance of 1
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -74,6 +75,11 @@ class Fluctuation(Tabulated):
 
     def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:
         """Give ΔOD, as (channel, wavelength, time)."""
+        band, weights = self.waves(context, rng)
+        return band.synthesize(weights).astype(float, copy=False)
+
+    def waves(self, context: Context, rng: np.random.Generator) -> Waves:
+        """Give ΔOD as the weights of waves, (channel, wavelength, weight)."""
         p, table, band, weights, common = self.driven(context, rng)
         n_channels, n_wavelengths, _ = context.shape
         # All mixing is done on the waves' weights, which are fewer than the samples.
@@ -83,27 +89,27 @@ class Fluctuation(Tabulated):
             if BANDS.keys() <= table.keys():
                 factors = np.stack([table[name] - 1 for name in BANDS], axis=2)
                 total *= 1 + factors @ np.repeat(band_weights(band.frequencies), 2, 1)
-            return band.synthesize(total * (p.hbo / TABLE_UNIT * weights))
+            return band, total * (p.hbo / TABLE_UNIT * weights)
         # Two independent fields of variance 1 make up HbO and HbR. Each has a local
         # part in every tissue, and a part that is shared.
         paths = p.paths(context.scene)
         fields = np.empty((n_channels, len(paths) + 1, common.size), np.float32)
+        # Uniform numbers are far cheaper than normal ones, and their sum is normal.
+        draws = random_integers(rng, "<i2", fields[:, 1:].size)
+        draws = draws.reshape(len(paths), n_channels, -1)
         for i, tissue in enumerate(paths):
-            # Uniform numbers in single precision are far cheaper. Their sum is normal.
-            draws = rng.random((n_channels, common.size), np.float32)
-            draws -= 0.5
-            factor = context.scene.local_factor(tissue, p.spread, p.mirror)
-            np.matmul((12**0.5 * factor).astype(np.float32), draws, out=fields[:, i])
+            factor = _PER_STEP * context.scene.local_factor(tissue, p.spread, p.mirror)
+            np.matmul(factor.astype(np.float32), draws[i], out=fields[:, i])
         fields[:, -1] = common.ravel()
         waves = fields.view(np.complex64).reshape(n_channels, -1, len(weights) // 2)
         mixing = p._mixing(context, list(paths.values()))
         total = (mixing @ waves).view(np.float32)
         total *= weights.astype(np.float32)
-        return band.synthesize(total)
+        return band, total
 
     def paths(self, scene: Scene) -> dict[str, np.ndarray]:
         """Give each tissue's pathlength times its share, with its lag as the angle."""
-        skin, later = skin_path(scene), cmath.exp(1j * self.depth_phase)
+        skin, later = scene.skin_path, cmath.exp(1j * self.depth_phase)
         return {
             "scalp": self.skin * skin + later * (scene.pathlength["scalp"] - skin),
             "gray": later**2 * self.brain * scene.pathlength["gray"],
@@ -121,17 +127,16 @@ class Fluctuation(Tabulated):
         r, ratio = self.hbr_correlation, self.hbr_ratio
         follows = follows * (r * ratio / math.sqrt(1 + 1.25 * self.hbr_variation**2))
         of_hbo, of_hbr = context.scene.extinction.T
-        first = gains[:, None] * (of_hbo + follows * of_hbr)
-        second = gains[:, None] * (ratio * math.sqrt(1 - r**2) * of_hbr)
         own = self.shared if self.hbr_shared is None else self.hbr_shared
-        mixing = np.empty((2 * len(paths) + 2, *first.shape), np.complex64)
-        for i, path in enumerate(paths):
-            mixing[2 * i] = math.sqrt(1 - self.shared) * path * first
-            mixing[2 * i + 1] = math.sqrt(1 - own) * path * second
-        whole = sum(paths[1:], paths[0])
-        mixing[-2] = math.sqrt(self.shared) * whole * first
-        mixing[-1] = math.sqrt(own) * whole * second
-        return np.ascontiguousarray(mixing.transpose(1, 2, 0))
+        shares = [[1 - self.shared, 1 - own]] * len(paths) + [[self.shared, own]]
+        chromophores = np.empty((2, *paths[0].shape), complex)
+        chromophores[0] = of_hbo + follows * of_hbr
+        chromophores[1] = ratio * math.sqrt(1 - r**2) * of_hbr
+        chromophores *= gains[:, None]
+        mixing = np.array([*paths, sum(paths[1:], paths[0])])[:, None] * chromophores
+        mixing *= np.sqrt(shares)[:, :, None, None]
+        mixing = mixing.reshape(-1, *paths[0].shape).transpose(1, 2, 0)
+        return mixing.astype(np.complex64, order="C")
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -113,7 +114,8 @@ class Pulse(Tabulated):
         size = np.exp(p.size_variation * wander - p.size_variation**2)
 
         orders = 2 * np.pi * np.arange(1, len(p.harmonics) + 1)
-        phase = orders[:, None] * beats + np.array(p.phases)[:, None]
+        phase = orders[:, None] * (beats % 1) + np.array(p.phases)[:, None]
+        phase = phase.astype(np.float32)  # whose sines take a tenth of the time
         waves = np.concatenate([np.cos(phase), np.sin(phase)]) * size
         heights = np.array(p.harmonics) * math.sqrt(2) / math.hypot(*p.harmonics)
         pulse = heights @ waves[: len(heights)]
@@ -138,8 +140,9 @@ class Pulse(Tabulated):
 
         heights = heights * np.sqrt(2 / (heights**2).sum(axis=1, keepdims=True))
         lag = np.outer(delays * p.rate, orders) - twist
-        series = np.hstack([heights * np.cos(lag), heights * np.sin(lag)]) @ waves
-        total = od[:, :, None] * series[:, None]
+        weights = np.concatenate([heights * np.cos(lag), heights * np.sin(lag)], 1)
+        weights = (od[:, :, None] * weights[:, None]).reshape(od.size, -1)
+        total = (weights @ waves).reshape(context.shape)
         if p.scatter:
             own = p._scatter(waves, context, rng)
             total += (p.scatter * scatter * od)[:, :, None] * own[:, None]
@@ -169,22 +172,30 @@ def _follow(
     drivers: dict[str, np.ndarray], couplings: Any, leads: Any, own: np.ndarray
 ) -> np.ndarray:
     """Mix the drivers that there are with a series of its own, to a variance of 1."""
-    total, taken = np.zeros(len(own)), 0.0
+    series, weights, taken = [own], [0.0], 0.0
     for name, coupling, lead in zip(FOLLOWED, couplings, leads, strict=True):
         if coupling and name in drivers:
-            total += coupling * math.cos(lead) * drivers[name]
-            total += coupling * math.sin(lead) * drivers[f"{name}_ahead"]
+            series += drivers[name], drivers[f"{name}_ahead"]
+            weights += coupling * math.cos(lead), coupling * math.sin(lead)
             taken += coupling**2
-    return total / math.sqrt(max(taken, 1)) + math.sqrt(max(1 - taken, 0)) * own
+    weights[0] = math.sqrt(max(1 - taken, 0))
+    return np.dot(weights, series) / math.sqrt(max(taken, 1))
 
 
 def _wander(shares: Any, context: Context, rng: np.random.Generator) -> np.ndarray:
     """Draw a slow series of variance 1."""
-    n_times = len(context.times)
+    band, weights = _wander_spectrum(shares, context.sfreq, len(context.times))
     if shares is None:
-        band, weights = peak_spectrum(0.08, 0.1, context.sfreq, n_times)
         return band.synthesize(rng.standard_normal(len(weights)) * weights)
-    band = Band.between(0, WANDER_EDGES[-1], 0.01, context.sfreq, n_times)
-    density = np.array([0, *(shares / np.diff(WANDER_EDGES)), 0])
-    weights = band.weights(density[np.searchsorted(WANDER_EDGES, band.frequencies)])
     return band.synthesize(random_phases(rng, len(weights)) * weights)
+
+
+@lru_cache(maxsize=4)
+def _wander_spectrum(
+    shares: Any, sfreq: float, n_times: int
+) -> tuple[Band, np.ndarray]:
+    if shares is None:
+        return peak_spectrum(0.08, 0.1, sfreq, n_times)
+    band = Band.between(0, WANDER_EDGES[-1], 0.01, sfreq, n_times)
+    density = np.array([0, *(shares / np.diff(WANDER_EDGES)), 0])
+    return band, band.weights(density[np.searchsorted(WANDER_EDGES, band.frequencies)])

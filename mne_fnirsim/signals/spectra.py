@@ -1,6 +1,7 @@
 """Gaussian time series with a given spectrum, at any sampling rate."""
 
 import math
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -42,19 +43,17 @@ class Band(NamedTuple):
         power = power + 1e-300
         if self.start == 0:
             power[0] /= 2
-        return np.repeat(np.sqrt(power / power.sum()), 2)
+        return np.sqrt(power / power.sum()).repeat(2)
 
     def synthesize(self, coefficients: np.ndarray) -> np.ndarray:
         """Sum the waves, given each one's cosine and sine weight on the last axis.
 
-        Frequencies above Nyquist alias.
+        Frequencies above Nyquist alias. Single precision may stay so.
         """
         flat = coefficients.reshape(-1, coefficients.shape[-1])
         if self.stop <= 256 and self.n_times <= 4096:
             waves = _waves(self.period, self.n_times, flat.dtype)
-            series = (flat @ waves[2 * self.start : 2 * self.stop]).astype(
-                float, copy=False
-            )
+            series = flat @ waves[2 * self.start : 2 * self.stop]
         else:
             series = self._by_fft(flat)
         return series.reshape(*coefficients.shape[:-1], self.n_times)
@@ -72,6 +71,22 @@ class Band(NamedTuple):
         else:
             np.add.at(spectrum.T, folded, values.T)
         return np.fft.irfft(spectrum, n)[:, : self.n_times]
+
+
+#: A band, and the weights of its waves on the last axis.
+Waves = tuple[Band, np.ndarray]
+
+
+def sum_waves(sets: Sequence[Waves]) -> Iterator[np.ndarray]:
+    """Give series that add up to these sets of waves, one for each period."""
+    for period in dict.fromkeys(band.period for band, _ in sets):
+        bands, weights = zip(*(s for s in sets if s[0].period == period), strict=True)
+        start, stop = min(b.start for b in bands), max(b.stop for b in bands)
+        shape = *weights[0].shape[:-1], 2 * (stop - start)
+        total = np.zeros(shape, np.result_type(*weights))
+        for band, own in zip(bands, weights, strict=True):
+            total[..., 2 * (band.start - start) : 2 * (band.stop - start)] += own
+        yield bands[0]._replace(start=start, stop=stop).synthesize(total)
 
 
 @lru_cache(maxsize=6)
@@ -103,3 +118,29 @@ def random_phases(rng: np.random.Generator, *shape: int) -> np.ndarray:
     """Draw waves of equal power: weights of variance 1, paired on the last axis."""
     angles = rng.uniform(0, 2 * np.pi, (*shape[:-1], shape[-1] // 2))
     return (math.sqrt(2) * np.exp(1j * angles)).view(float)
+
+
+def random_integers(rng: np.random.Generator, dtype: str, n: int) -> np.ndarray:
+    """Draw integers over their whole range, as float32, at a fraction of the cost."""
+    words = rng.integers(2**64, size=n * np.dtype(dtype).itemsize // 8 + 1, dtype="<u8")
+    return words.view(dtype)[:n].astype(np.float32)
+
+
+def white_noise(rng: np.random.Generator, *shape: int) -> np.ndarray:
+    """Draw standard normal numbers in single precision, by Box and Muller's method.
+
+    NumPy's vector functions make it three times as fast as ``standard_normal``.
+    """
+    n = math.prod(shape)
+    half = (n + 1) // 2
+    radii, angles = random_integers(rng, "<u4", 2 * half).reshape(2, half)
+    radii += 0.5
+    radii *= 2.0**-32
+    np.log(radii, out=radii)
+    radii *= -2
+    angles *= 2 * np.pi * 2.0**-32
+    noise = np.empty((2, half), np.float32)
+    np.cos(angles, out=noise[0])
+    np.sin(angles, out=noise[1])
+    noise *= np.sqrt(radii, out=radii)
+    return noise.ravel()[:n].reshape(shape)

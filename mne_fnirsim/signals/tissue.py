@@ -5,19 +5,10 @@ import numpy as np
 from .context import Context
 from .scene import Scene
 
-# Light crosses the skin twice whatever the separation, so its path in the outer 3 mm
-# levels off at this many mm. On Colin27 the curve holds to about 10 %.
-_SKIN_PATH = 43.0
-
-
-def skin_path(scene: Scene) -> np.ndarray:
-    """Give the pathlength (channel, wavelength) in the outer 3 mm of the scalp."""
-    return -_SKIN_PATH * np.expm1(-scene.pathlength["scalp"] / _SKIN_PATH)
-
 
 def scalp_path(scene: Scene, skin: float) -> np.ndarray:
     """Give the scalp's pathlength, with that in the skin counted ``skin`` times."""
-    return scene.pathlength["scalp"] + (skin - 1) * skin_path(scene)
+    return scene.pathlength["scalp"] + (skin - 1) * scene.skin_path
 
 
 def channel_gains(context: Context, variation: float, vessels: float) -> np.ndarray:

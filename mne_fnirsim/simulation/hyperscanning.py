@@ -10,7 +10,7 @@ import numpy as np
 from ..io import TemplateLike
 from ..io.snirf import write_snirf
 from ..signals import Model, Trials
-from ..signals.run import Group
+from ..signals.stages import Group
 from ..utils.checks import check_count, check_number
 from ..utils.files import PathLike
 from ..utils.log import Verbose, log_level

@@ -16,11 +16,13 @@ from ..signals.context import RegionResponse
 from ..signals.events import Events
 from ..signals.model import as_model
 from ..signals.response import CorticalResponse
-from ..signals.run import Group, Run, run_model
+from ..signals.run import Run
+from ..signals.stages import Group, run_steps
 from ..utils.checks import check_count
 from ..utils.files import PathLike
 from ..utils.log import Verbose, log_level, logger
 from ..utils.seeds import NamedDraws, RandomState, as_seed, stream
+from ..utils.steps import Steps, finish
 from .activations import Plan, check_activations, is_auto, with_events
 from .auto_regions import choose_activations
 from .background import Backgrounds, Piece, load_background, read_backgrounds
@@ -258,6 +260,16 @@ class Simulator:
         Run
             The components, the cortical truth and all that was drawn.
         """
+        return finish([self._steps(rng, subject, events, start, group)])[0]
+
+    def _steps(
+        self,
+        rng: RandomState,
+        subject: RandomState,
+        events: Events | None,
+        start: int | None = None,
+        group: Group | None = None,
+    ) -> Steps[Run]:
         seed, (sfreq, n_times, design) = as_seed(rng), self.timing
         subject = None if subject is None else as_seed(subject)
         seat, piece = self.seat_of(subject or seed), self._piece(seed, start)
@@ -273,7 +285,7 @@ class Simulator:
             real = self.background.recordings[piece.recording]
             background = real.od[:, :, piece.start : piece.start + n_times]
             baseline = np.where(np.isnan(real.baseline), baseline, real.baseline)
-        run = run_model(
+        run = yield from run_steps(
             self.model,
             seat.scene,
             seat.responses,

@@ -13,8 +13,9 @@ import uuid
 import warnings
 import weakref
 from collections.abc import Callable, Generator, Iterable
-from contextlib import suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
@@ -25,6 +26,7 @@ from joblib.parallel import get_active_backend
 from .checks import check_count
 
 Result = TypeVar("Result")
+_LOCAL = ("LokyBackend", "MultiprocessingBackend")  # processes that see our files
 
 # In the caller: the name under which an object went out, by its id and destination.
 _sent: dict[tuple[int, str], str] = {}
@@ -88,7 +90,9 @@ def run_jobs(
     if not getattr(backend, "supports_return_generator", False):
         yield from joblib.Parallel(workers, prefer=prefer)(tasks)
         return
-    with joblib.Parallel(workers, prefer=prefer, return_as="generator") as parallel:
+    with joblib.Parallel(
+        workers, prefer=prefer, return_as="generator", batch_size=1
+    ) as parallel:
         results = parallel(tasks)
         try:
             for result in results:  # noqa: UP028
@@ -115,12 +119,52 @@ def run_bounded(
     no job runs while the consumer does, which may then use the backend itself.
     """
     waiting = iter(items)
-    while True:
-        workers = count_workers(n_jobs)
-        if not (some := list(islice(waiting, 1 if workers == 1 else ahead * workers))):
-            return
-        results = run_jobs(function, shared, some, n_jobs=n_jobs, prefer="processes")
-        yield from list(results) if idle else results
+    with ExitStack() as stack:
+        folder = None
+        while True:
+            backend, workers = _resolve(n_jobs, "processes")
+            some = list(islice(waiting, 1 if workers == 1 else ahead * workers))
+            if not some:
+                return
+            job: Any = function
+            if workers > 1 and type(backend).__name__ in _LOCAL:
+                folder = folder or stack.enter_context(_temporary_folder())
+                job = partial(_to_folder, function, folder)
+            with closing(
+                run_jobs(job, shared, some, n_jobs=n_jobs, prefer="processes")
+            ) as jobs:
+                results = (r.take() if isinstance(r, _Left) else r for r in jobs)
+                yield from list(results) if idle else results
+
+
+@dataclass
+class _Left:
+    """A result that waits in a file. Large arrays take far longer through a pipe."""
+
+    path: Path
+
+    def take(self) -> Any:
+        with self.path.open("rb") as file:
+            result = pickle.load(file)
+        self.path.unlink()
+        return result
+
+
+def _to_folder(function: Callable[..., Any], folder: str, *arguments: Any) -> Any:
+    result, path = function(*arguments), Path(folder) / uuid.uuid4().hex
+    try:
+        with path.open("wb") as file:
+            pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
+    except OSError:  # With no room there, the pipe will do.
+        path.unlink(missing_ok=True)
+        return result
+    return _Left(path)
+
+
+def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(
+        prefix="mne-fnirsim-", ignore_cleanup_errors=True
+    )
 
 
 class _Parcel:
@@ -132,7 +176,7 @@ class _Parcel:
     def send(self, backend: Any) -> None:
         kind = type(backend).__name__
         client = backend.client if kind == "DaskDistributedBackend" else None
-        if client is None and kind not in ("LokyBackend", "MultiprocessingBackend"):
+        if client is None and kind not in _LOCAL:
             return
         owner = self.value if type(self.value).__weakrefoffset__ else self
         key = id(owner), "" if client is None else client.id
@@ -176,7 +220,7 @@ class _Job:
 
 
 def _to_file(data: bytes) -> tuple[str, Callable[[], None]]:
-    folder = tempfile.TemporaryDirectory(prefix="mne-fnirsim-")
+    folder = _temporary_folder()
     path = Path(folder.name) / uuid.uuid4().hex
     path.write_bytes(data)
     return str(path), folder.cleanup

@@ -14,12 +14,7 @@ from .checks import check_count
 RandomState = int | np.random.Generator | np.random.SeedSequence | None
 
 _NORMAL = NormalDist()
-# The output function of the SplitMix64 generator.
-_SPLITMIX = [
-    (np.uint64(30), np.uint64(0xBF58476D1CE4E5B9)),
-    (np.uint64(27), np.uint64(0x94D049BB133111EB)),
-]
-_HALF = np.uint64(32)
+_BELOW_ONE = 2.0**-64 * (1 - 2.0**-53)  # takes 64 bits to less than 1
 
 
 def as_seed(rng: Any) -> np.random.SeedSequence:
@@ -96,14 +91,13 @@ class NamedDraws:
         """
         from scipy.special import ndtri
 
-        names = [name] if isinstance(name, str) else name
-        salts = np.array([_hash(self.key + k.encode()) for k in names], np.uint64)
-        bits = codes + salts[0] if isinstance(name, str) else codes[..., None] + salts
-        for shift, factor in _SPLITMIX:
-            bits ^= bits >> shift
-            bits *= factor
-        # The upper 32 bits, as the middle of one of as many equal steps from 0 to 1.
-        return ndtri((bits >> _HALF) * 2.0**-32 + 2.0**-33)
+        salts: Any = (
+            np.uint64(_hash(self.key + name.encode()) | 1)
+            if isinstance(name, str)
+            else np.array([_hash(self.key + k.encode()) | 1 for k in name], np.uint64)
+        )
+        # Products of hashes, modulo 2⁶⁴, are uniform and as good as independent.
+        return ndtri(np.multiply.outer(codes, salts) * _BELOW_ONE)
 
 
 def stream(seed: np.random.SeedSequence, name: str) -> np.random.Generator:

@@ -12,7 +12,8 @@ from ..probe import read_template
 from ..signals import Context, Model, PaperPhysiology, Scene, Trials
 from ..signals.context import RegionResponse
 from ..signals.model import as_model
-from ..signals.run import Run, run_model
+from ..signals.run import Run
+from ..signals.stages import run_model
 from ..simulation import Simulation
 from ..simulation.simulator import output_template
 from ..simulation.timing import make_timing

@@ -43,7 +43,7 @@ def test_subjects_differ_and_runs_share(motor_forward, tmp_path):
     assert not first.truth.noise.equals(again.truth.noise)
     # Noise that one seed drew would differ between subjects only by its size.
     runs = first, again, other, read(root, "02", "02")
-    noise = np.array([run.truth.noise.values[0, 0] for run in runs])
+    noise = np.diff([run.truth.noise.values[0, 0] for run in runs])
     assert np.abs(np.corrcoef(noise) - np.eye(4)).max() < 0.3
     table = pd.read_table(root / "derivatives/mne-fnirsim/participants.tsv")
     assert table["pulse.rate"][1] == pytest.approx(other.parameters["pulse.rate"])

@@ -4,7 +4,7 @@ import pytest
 from mne_fnirsim.signals import Model, Scene
 from mne_fnirsim.signals.context import RegionResponse
 from mne_fnirsim.signals.events import Events
-from mne_fnirsim.signals.run import run_model
+from mne_fnirsim.signals.stages import run_model
 from mne_fnirsim.utils.seeds import as_seed
 
 

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import signal
 
 from mne_fnirsim import signals as sg
-from mne_fnirsim.signals.run import run_model
+from mne_fnirsim.signals.stages import run_model
 from mne_fnirsim.utils.seeds import as_seed
 
 PLAIN = {"hbo": 1e-6, "skin": 1, "brain": 0, "variation": 0}

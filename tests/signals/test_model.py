@@ -196,7 +196,8 @@ def test_turning_a_part_off_leaves_the_other_draws(run, name):
 def test_parts_in_a_tuple_add_up(run):
     parts = sg.Model().replace(pulse=None).physiology
     total = sum(run(physiology=part).components["physiology"] for part in parts)
-    assert_allclose(run(physiology=parts).components["physiology"], total)
+    # Waves are summed in single precision.
+    assert_allclose(run(physiology=parts).components["physiology"], total, atol=1e-6)
 
 
 def test_every_kind_of_seed_repeats(run):
