@@ -12,6 +12,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -72,17 +73,22 @@ def others(folder: Path, name: str) -> fs.Model:
     return pool_fits([fit(folder / other) for other in TAPPING if other != name])
 
 
-def simulate(raw: Any, path: Path, model: Any, n: int, **options: Any) -> list[Samples]:
+def simulate(raw: Any, path: Path, model: Any, n: int) -> Iterator[Samples]:
     """Simulate a recording's probe and events."""
-    simulator = Simulator(raw, model=model, forward=forward(path), **options)
+    simulator = Simulator(raw, model=model, forward=forward(path))
     first = 1000 * PEOPLE.index(f"{path.parent.name}/{path.name}")
-    return [read_samples(simulator.simulate(first + seed)) for seed in range(n)]
+    labels = read_samples(simulator.simulate(first))
+    for seed in range(first, first + n):
+        od = simulator.draw(seed).od() + 0 * labels.od  # Unusable channels are NaN.
+        yield replace(labels, od=od - od.mean(axis=2, keepdims=True))
 
 
-@cache
-def strangers(folder: Path, name: str) -> list[Samples]:
-    """Simulate subjects of the other five runs' population, with this run's events."""
-    return simulate(load(folder / name), folder / name, others(folder, name), 50)
+def strangers(folder: Path, name: str) -> Iterator[Samples]:
+    """Simulate subjects of the other five runs' population, with this run's events.
+
+    With 50 of them, other seeds move the classifier's accuracy by 0.04.
+    """
+    return simulate(load(folder / name), folder / name, others(folder, name), 200)
 
 
 def block(folder: Path) -> Rows:
@@ -94,7 +100,7 @@ def block(folder: Path) -> Rows:
         )
         for half in (0, 1)
     ]
-    tapping = [strangers(folder, name)[:25] for name in TAPPING]
+    tapping = [strangers(folder, name) for name in TAPPING]
 
     def summary(runs: Any) -> pd.Series:
         return pd.DataFrame(map(response_summary, runs)).median()

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..signals import FittedResponse, LogNormal, Normal, Response, ScalpResponse, Site
+from ..signals import (
+    ChannelTable,
+    FittedResponse,
+    LogNormal,
+    Normal,
+    Response,
+    ScalpResponse,
+    Site,
+)
 from .errors import centre
 from .priors import moments
 from .robust import tidy
@@ -65,9 +73,17 @@ def align_responses(parts: list[Any]) -> list[Any]:
         sites, shares = _merge(weighted, len(parts))
         known = [c.concentration for c, _ in items if c.concentration]
         alike = _concentration(sites, shares) or min(known, default=None)
+        table = _pool_channels(
+            [
+                (c.channels, levels[i] * centre(c.gain) / scale)
+                for c, i in items
+                if c.sites
+            ],
+            sum(abs(_size(site)) for site in sites),
+        )
         for item, i in items:
             people[i][name] = item.replace(gain=tidy(gains[i]), concentration=alike)
-            people[i][name] = people[i][name].replace(sites=sites)
+            people[i][name] = people[i][name].replace(sites=sites, channels=table)
     for i, part in enumerate(parts):
         changes: dict[str, Any] = {"conditions": tuple(people[i].values())}
         if (sizes[i] > 0).any():
@@ -78,6 +94,31 @@ def align_responses(parts: list[Any]) -> list[Any]:
                 )
         parts[i] = part.replace(**changes)
     return parts
+
+
+def _pool_channels(people: list[tuple[Any, float]], size: float) -> ChannelTable | None:
+    """Add up people's tables with these weights, if they are of one montage.
+
+    A person without a table shows what the sites give, whose joint signal is ``size``.
+    """
+    tables = [table for table, _ in people if table]
+    if len({(t.columns, *(row[0] for row in t.rows)) for t in tables}) != 1:
+        return None
+    names = "length", *tables[0].columns
+    values = np.array([[row[1:] for row in table.rows] for table in tables])
+    own = dict(zip(names, values.transpose(2, 0, 1), strict=True))
+    pooled = {name: column.mean(axis=0) for name, column in own.items()}
+    weights = np.array([weight for table, weight in people if table])
+    pooled |= {name: weights @ own[name] for name in ("hbo", "hbr")}
+    # How far each person, scaled to the population's size, is from its mean.
+    each = np.zeros((len(people), len(pooled["hbo"])))
+    each[: len(tables)] = len(people) * weights[:, None] * own["hbo"]
+    channels = len({row[0].split()[0] for row in tables[0].rows})
+    between = each.var(axis=0, ddof=min(len(each) - 1, 1)).mean() * channels
+    within = (own["variation"] ** 2).mean(axis=0)
+    pooled["variation"] = np.sqrt(np.log1p(min(between / size**2, 1)) + within)
+    rows = zip(tables[0].rows, np.transpose([*pooled.values()]), strict=True)
+    return replace(tables[0], rows=tuple((row[0], *map(tidy, x)) for row, x in rows))
 
 
 def _merge(

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..signals import (
     Correlations,
+    CorticalCondition,
     FittedResponse,
     InstrumentNoise,
     Model,
@@ -40,7 +41,8 @@ def pool_models(models: Iterable[Model | PathLike]) -> Model:
     Each parameter that differs gets a prior with the models' mean and spread, and the
     priors keep their correlations, so that every subject is like a new person from the
     same population. Subjects differ in the place, size and shape of their response.
-    Values for single channels belong to one recording, and are left out.
+    Values for single channels belong to one recording, and are left out, except for
+    what the channels of a common montage show of the response.
 
     Parameters
     ----------
@@ -115,7 +117,9 @@ class _Pool:
             own = {i: getattr(p, key) for i, p in (telling or parts).items()}
             if key in ("cap_rate", "optode_rate") and isinstance(first, Motion):
                 own = dict.fromkeys(range(len(self.known)), 0.0) | own
-            if key in ("channels", "steady"):
+            if key == "channels" and isinstance(first, CorticalCondition):
+                values[key] = first.channels  # Aligned conditions share theirs.
+            elif key in ("channels", "steady"):
                 values[key] = {"channels": None, "steady": False}[key]
             elif key == "conditions":
                 values[key] = self._conditions(parts, name)

@@ -23,22 +23,23 @@ def rescale(
     """
     scene, used = signal.scene, signal.channels
     unmix = np.linalg.pinv(scene.extinction) / scene.distances[used, None, None]
-    power = ((unmix @ noise.noise * noise.flatten) ** 2).mean(axis=2)
+    measured, seen, systemic = (unmix @ x for x in (y, own, noise.systemic))
+    rest = unmix @ noise.noise * noise.flatten
+    power = (rest**2).mean(axis=2)
     weights = 1 / np.maximum(power, np.quantile(power, 0.75, axis=0) + 1e-300)
     gram, pull, missed = np.zeros((3, 2))
-    seen, hbo = unmix @ own, 1.0
+    hbo = 1.0
     for i, wave in enumerate(course * noise.flatten):
         # Pathlengths differ by wavelength, so each chromophore leaks into the other.
-        rows = (unmix @ y)[:, i] - hbo * seen[:, i, 1 - i, None] * course[1 - i]
-        pattern, body = ((unmix @ x)[:, i, i] for x in (own, noise.systemic))
-        w = weights[:, i]
+        rows = measured[:, i] - hbo * seen[:, i, 1 - i, None] * course[1 - i]
+        pattern, body, w = seen[:, i, i], systemic[:, i, i], weights[:, i]
         pick = w * (pattern - body * (w * body @ pattern) / (w * body @ body))
         series, size = pick @ rows * noise.flatten, pick @ pattern
-        left = pick @ (unmix @ noise.noise)[:, i] * noise.flatten
+        left = pick @ rest[:, i]
         votes = signal.smooth(wave**2) + 1e-300
         trust = size / (left**2 @ votes / votes.sum() + 1e-300)
         gram[i], pull[i] = trust * size * wave @ wave, trust * series @ wave
-        both = np.array([rows, (unmix @ noise.noise)[:, i]]) * noise.flatten
+        both = np.array([rows * noise.flatten, rest[:, i]])
         hbo = (pull[0] + _MISFIT**-2) / (gram[0] + _MISFIT**-2)
         missed[i] = _missed(both, wave, votes, np.c_[body, pattern], w) / (
             size + 1e-300

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ..light import Forward
 from ..signals import Scene
+from .channel_response import fit_channels
 from .observation import Observation
 from .response_size import rescale
 from .robust import Errors
@@ -31,6 +32,9 @@ class Cortical(NamedTuple):
     shape: Shape
     solution: Solution
     errors: Errors
+    #: (channel, wavelength, chromophore): what the channels show beyond the sites, as
+    #: ΔHbO times pathlength.
+    extra: np.ndarray | None = None
 
 
 class Hint(NamedTuple):
@@ -104,7 +108,7 @@ class Task:
         total = fit.pattern @ body
         for name, item in fit.cortical.items():
             series = self.conditions[name].series(item.shape, times)
-            total += self.atoms @ item.solution.amplitudes @ series
+            total += self._pattern(item) @ series
         return total, body[0]
 
     def body(self, changes: dict[str, Systemic], times: np.ndarray) -> np.ndarray:
@@ -116,11 +120,14 @@ class Task:
             )
         return total
 
+    def _pattern(self, item: Cortical) -> np.ndarray:
+        """Give the ΔOD (channel, wavelength, chromophore) of a response's courses."""
+        extra = 0 if item.extra is None else item.extra * self.signal.scene.extinction
+        return self.atoms @ item.solution.amplitudes + extra
+
     def _cortical_od(self, found: dict[str, Cortical]) -> np.ndarray | float:
         return sum(
-            self.atoms
-            @ item.solution.amplitudes
-            @ self.conditions[k].course(item.shape)
+            self._pattern(item) @ self.conditions[k].course(item.shape)
             for k, item in found.items()
         )
 
@@ -209,7 +216,10 @@ class Task:
         shape = shape._replace(hbr_ratio=np.clip(shape.hbr_ratio * hbr / hbo, -1.5, 1))
         solution = solution.times(factors[0])
         sites = solution._replace(amplitudes=lost[0] * solution.amplitudes)
-        return Cortical(shape, sites, errors)
+        paths = self.sources.paths @ solution.amplitudes
+        shown = fit_channels(self.signal, y, paths, onsets.course(shape), noise)
+        extra = None if shown is None else shown - lost[0] * paths[..., None]
+        return Cortical(shape, sites, errors, extra)
 
     def _systemic(
         self,

@@ -19,7 +19,7 @@ from ..signals.tissue import uniform_path
 from ..utils.log import logger
 from .robust import Errors, make_part, robust_sd, tidy
 from .slow_signal import BRAIN, SKIN
-from .task import Task, TaskFit
+from .task import Cortical, Task, TaskFit
 
 _VAGUE = 0.7  # an amplitude that is uncertain by more than a factor of two
 
@@ -58,7 +58,12 @@ def make_response(task: Task, fit: TaskFit) -> tuple[Response, Errors]:
         order = np.argsort(-np.abs(weights))[: np.count_nonzero(weights)]
         sites = tuple(task.sources.site(i, weights[i]) for i in order)
         conditions.append(
-            CorticalCondition(name=name, sites=sites, **item.shape.fields())
+            CorticalCondition(
+                name=name,
+                sites=sites,
+                channels=_channels(task, item, amplitude),
+                **item.shape.fields(),
+            )
         )
         errors |= {f"{name}.{key}": value for key, value in item.errors.items()}
         logger.info(
@@ -68,6 +73,22 @@ def make_response(task: Task, fit: TaskFit) -> tuple[Response, Errors]:
             f"{sites[0].region or sites[0].patch.name}."
         )
     return FittedResponse(**values, conditions=tuple(conditions)), errors
+
+
+def _channels(task: Task, item: Cortical, amplitude: float) -> ChannelTable | None:
+    """Tabulate what the channels show beyond the sites, as pathlengths."""
+    if item.extra is None:
+        return None
+    scene = task.signal.scene
+    extra = np.zeros((*scene.dark.shape, 2))
+    extra[task.signal.channels] = item.extra / amplitude
+    return ChannelTable.from_arrays(
+        scene,
+        hbo=extra[..., 0],
+        hbr=extra[..., 1],
+        variation=0,
+        gray=scene.pathlength["gray"],
+    )
 
 
 def make_scalp_response(

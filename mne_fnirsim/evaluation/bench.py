@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..io.channels import LONGEST, SHORT, is_long
-from ..signals import Model
+from ..signals import FittedResponse, Model
 from ..simulation import Simulation, Simulator
 from ..simulation.activations import good_pairs
 from ..simulation.hyperscanning import GroupSimulator
@@ -54,14 +54,20 @@ class Bench:
                 f"The template has no good channel of {SHORT:g} to {LONGEST:g} mm to "
                 "score."
             )
-        # The modified Beer-Lambert law divides by the distance.
-        seen = np.abs(scene.region_pathlength.mean(axis=1)) * scored[:, None]
-        seen /= np.maximum(scene.distances, 1)[:, None]
-        active, away = np.zeros(len(seen), bool), np.full(len(seen), np.nan)
+        response, own = self.first.model.response, {}
+        if isinstance(response, FittedResponse):
+            own = response.channel_paths(scene, seat.responses)
+        patterns = [*own.items()] + [
+            (source.condition, scene.region_pathlength[..., source.region])
+            for source in seat.responses
+            if response and source.condition not in own
+        ]
+        active, away = np.zeros(len(scored), bool), np.full(len(scored), np.nan)
         assert scene.positions is not None
-        for source in seat.responses if self.first.model.response else ():
-            share = seen[:, source.region]
-            if self.condition in (None, source.condition) and share.any():
+        for condition, paths in patterns:
+            # The modified Beer-Lambert law divides by the distance.
+            share = np.abs(paths.mean(axis=1)) * scored / np.maximum(scene.distances, 1)
+            if self.condition in (None, condition) and share.any():
                 active |= share > _ACTIVE * share.max()
                 steps = scene.positions - scene.positions[share.argmax()]
                 away = np.fmin(away, np.linalg.norm(steps, axis=1))

@@ -135,6 +135,18 @@ def count_modes(table: dict[str, np.ndarray]) -> int:
     return sum(name.startswith("mode") for name in table)
 
 
+def check_table(owner: Any, columns: tuple[str, ...]) -> None:
+    """Refuse ``channels`` that are no table with these columns."""
+    table = owner.channels
+    if table is not None and not (
+        isinstance(table, ChannelTable) and set(columns) <= set(table.columns)
+    ):
+        raise TypeError(
+            f"{type(owner).__name__}.channels must be None or a ChannelTable with "
+            f"the columns {', '.join(columns)}, not {table!r}."
+        )
+
+
 @dataclass(frozen=True, repr=False, kw_only=True)
 class Tabulated(Part):
     """The base of parts that may hold values for each channel of one montage."""
@@ -147,14 +159,7 @@ class Tabulated(Part):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.channels is not None and not (
-            isinstance(self.channels, ChannelTable)
-            and set(self.table_columns) <= set(self.channels.columns)
-        ):
-            raise TypeError(
-                f"{type(self).__name__}.channels must be None or a ChannelTable with "
-                f"the columns {', '.join(self.table_columns)}, not {self.channels!r}."
-            )
+        check_table(self, self.table_columns)
 
     def replace(self, **changes: Any) -> Self:
         """Return a copy with some parameters changed.

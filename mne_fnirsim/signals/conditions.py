@@ -1,12 +1,13 @@
 """What calibration finds for each condition of a task."""
 
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import numpy as np
 
 from ..anatomy import GaussianPatch
 from ..utils.checks import check_number
+from .channels import ChannelTable, check_table
 from .events import Events
 from .hrf import PeakHRF, make_hrf
 from .parameters import Parameters, Value, parameter
@@ -95,6 +96,11 @@ class CorticalCondition(Condition):
     concentration : float | None
         How alike subjects are in the place of their response. Each divides the sites'
         joint signal among them by a Dirichlet distribution of this concentration.
+    channels : ChannelTable | None
+        From calibration: the pathlengths in mm, for ``hbo`` and ``hbr``, by which each
+        channel sees more or less of the response than the head model says, and the
+        standard deviation between subjects of its logarithm, ``variation``. They count
+        on their montage, and on a head whose ``gray`` pathlengths are the table's.
 
     Examples
     --------
@@ -112,6 +118,7 @@ class CorticalCondition(Condition):
     hbr_ratio: Value = parameter(-0.35, "", -2, 2)
     hbr_lag: Value = parameter(1.5, "s", -10, 10)
     concentration: float | None = None
+    channels: ChannelTable | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -121,6 +128,33 @@ class CorticalCondition(Condition):
             raise TypeError(f"sites must be a list of Site, not {self.sites!r}.")
         if self.concentration is not None:
             check_number(self.concentration, "concentration", positive=True)
+        check_table(self, ("hbo", "hbr", "variation", "gray"))
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with some parameters changed.
+
+        Parameters
+        ----------
+        **changes
+            The new values, by name. To change the ``sites`` of a condition that has a
+            table of ``channels``, pass ``channels=None`` as well.
+
+        Returns
+        -------
+        object
+            The copy.
+        """
+        new = super().replace(**changes)
+        if (
+            new.sites
+            and new.sites != self.sites
+            and new.channels is self.channels is not None
+        ):
+            raise ValueError(
+                f"The channels of {self.name!r} would keep a part of the response of "
+                "its present sites. Pass channels=None as well."
+            )
+        return new
 
     @property
     def found(self) -> bool:

@@ -93,6 +93,8 @@ class Context:
     artifacts: list[Artifacts] = field(default_factory=list)
     #: The factor by which the optodes' coupling changes the baseline intensity.
     coupling: np.ndarray | float = 1.0
+    #: ΔOD that a response adds to what the scene's pathlengths make of the cortex.
+    beyond_cortex: np.ndarray | None = None
     #: Set by a part that knows the noise of dark pairs, which it then gives itself.
     fills_dark: bool = False
     subject_draws: NamedDraws = field(default_factory=lambda: NamedDraws(b"subject"))

@@ -1,5 +1,6 @@
 """A cortical response whose place, size and shape are known for each condition."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,6 +14,10 @@ from .conditions import (
 )
 from .context import Context, RegionResponse
 from .response import AMPLITUDE, Response
+from .scene import Scene
+
+#: Gray-matter pathlengths that differ by this share are not of one head and placement.
+_OTHER_HEAD = 0.15
 
 
 @dataclass(frozen=True, repr=False, kw_only=True)
@@ -75,7 +80,10 @@ class FittedResponse(Response):
 
     def __call__(self, context: Context, rng: np.random.Generator) -> np.ndarray:
         """Give ΔHbO and ΔHbR in molar, as (region, chromophore, time)."""
-        found = [(item, _sites(item, context)) for item in self.conditions]
+        found = [
+            (item, _sites(item, context.scene, context.sources))
+            for item in self.conditions
+        ]
         taken = [source for _, sites in found for source in sites.values()]
         others = tuple(s for s in context.sources if not any(s is t for t in taken))
         cortex = super().__call__(replace(context, sources=others), rng)
@@ -124,13 +132,73 @@ class FittedResponse(Response):
             label = f"{item.name}.{context.scene.regions[source.region]}"
             for name, value in values.items():
                 context.record(f"{label}.{name}", value)
+        table = _table(item, context.scene)
+        if item.channels is not None:
+            context.record(f"{item.name}.channels", "fitted" if table else "sites")
+        if table:
+            paths, own = _paths(table, weights, sites, context.scene)
+            spread, z = table["variation"], context.channel_normals("sensitivity")
+            own *= np.exp(spread * z[:, None] - spread**2 / 2)[..., None]
+            od = size * item.gain * (own - paths) * context.scene.extinction @ course
+            known = context.beyond_cortex
+            context.beyond_cortex = od if known is None else known + od
+
+    def channel_paths(
+        self, scene: Scene, sources: Sequence[RegionResponse]
+    ) -> dict[str, np.ndarray]:
+        """Give the channels' own pathlengths to each condition that has them.
+
+        Parameters
+        ----------
+        scene : Scene
+            The montage.
+        sources : sequence of RegionResponse
+            What responds to what.
+
+        Returns
+        -------
+        dict of ndarray, shape (n_channels, n_wavelengths)
+            In mm, for the typical subject's ΔHbO.
+        """
+        found = {}
+        for item in self.conditions:
+            if (sites := _sites(item, scene, sources)) and (
+                table := _table(item, scene)
+            ):
+                weights = np.array([site.weight for site in item.sites])
+                found[item.name] = _paths(table, weights, sites, scene)[1][..., 0]
+        return found
 
 
-def _sites(item: CorticalCondition, context: Context) -> dict[int, RegionResponse]:
+def _table(item: CorticalCondition, scene: Scene) -> dict[str, np.ndarray] | None:
+    """Give a condition's table, if it is one of this montage on this head."""
+    if item.channels is None or not (table := item.channels.select(scene)):
+        return None
+    gray = scene.pathlength["gray"]
+    same = np.abs(table["gray"] - gray).sum() <= _OTHER_HEAD * gray.sum()
+    return table if same else None
+
+
+def _paths(
+    table: dict[str, np.ndarray],
+    weights: np.ndarray,
+    sites: dict[int, RegionResponse],
+    scene: Scene,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Give the sites' pathlengths, and the channels' own for HbO and for HbR."""
+    regions, sign = [source.region for source in sites.values()], np.sign(weights[0])
+    paths = scene.region_pathlength[..., regions] @ weights[list(sites), None]
+    own = paths + np.stack([table["hbo"], table["hbr"]], axis=2)
+    return paths, sign * np.maximum(sign * own, 0)
+
+
+def _sites(
+    item: CorticalCondition, scene: Scene, sources: Sequence[RegionResponse]
+) -> dict[int, RegionResponse]:
     """Find the sources that stand for a condition's sites, by their HRF and region."""
     own = {
-        context.scene.regions[source.region]: source
-        for source in context.sources
+        scene.regions[source.region]: source
+        for source in sources
         if (source.condition, source.hrf) == (item.name, item.hrf)
         and source.amplitude is None
     }

@@ -185,6 +185,8 @@ def run_steps(
             od, body = body.total(), _Sum()
         elif slot == "response":
             od = cortical_od(_call(part, context, rng, cortex.shape))
+            if context.beyond_cortex is not None:
+                od, context.beyond_cortex = od + context.beyond_cortex, None
         else:
             od = _call(part, context, rng, shape)
         name = "evoked" if slot == "response" else slot
