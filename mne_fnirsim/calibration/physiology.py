@@ -16,6 +16,7 @@ from ..signals import (
     adult,
 )
 from ..signals.channels import BANDS, loadings
+from ..signals.noise import colour_power
 from ..signals.physiology import TABLE_UNIT, Fluctuation
 from ..signals.tissue import uniform_od
 from .errors import half_sample_errors
@@ -239,7 +240,12 @@ def make_noise(
     expected: np.ndarray,
 ) -> tuple[InstrumentNoise, Errors]:
     """Make the instrument's noise, given the light that the forward model expects."""
-    size = np.sqrt(5 * spectrum.powers[..., -1])  # at 10 Hz it spreads over 5 Hz
+    # The fit holds the colour at 1 under the physiology, where noise is hardest to see.
+    # Nearly white noise takes its size from the whole band instead.
+    colour = spectrum.values["colour"]
+    level = np.median(colour_power(np.linspace(0, 1, 100), colour, 1))
+    level = level if 0.5 < level < 2 else 1.0
+    size = np.sqrt(5 * level * spectrum.powers[..., -1])  # 10 Hz spread it over 5 Hz
     values = fit_instrument(size, scene, expected, recording.usable)
     errors = half_sample_errors(
         lambda half, _: fit_instrument(
@@ -258,7 +264,7 @@ def make_noise(
     part = make_part(
         InstrumentNoise,
         **values,
-        colour=spectrum.values["colour"],
+        colour=colour / level,
         bandwidth=recording.sfreq / 2,
         channels=ChannelTable.from_arrays(scene, **columns),
     )

@@ -14,6 +14,8 @@ from mne_fnirsim.calibration.heart_rate import find_pulse
 from mne_fnirsim.simulation import Simulator
 from mne_fnirsim.validation import signal_summary
 
+# With wider gains, the median of these few channels would itself miss the truth.
+GAINS = {"variation": 0.1}
 # Far from the defaults, which are also where the fits start.
 TRUTH = fs.Model(
     response=sg.Response(amplitude=70e-6),
@@ -25,10 +27,11 @@ TRUTH = fs.Model(
             rate_variation=0.03,
             harmonics=(1, 0.45, 0.1),
             phases=(0, 2.2, -1.5),
+            **GAINS,
         ),
-        sg.Breathing(hbo=0.15e-6, frequency=0.35),
-        sg.MayerWaves(hbo=0.35e-6, frequency=0.115, shared=0.8),
-        sg.Drift(hbo=0.8e-6, slope=2.9, hbr_ratio=0.4, shared=0.2),
+        sg.Breathing(hbo=0.15e-6, frequency=0.35, **GAINS),
+        sg.MayerWaves(hbo=0.35e-6, frequency=0.115, shared=0.8, **GAINS),
+        sg.Drift(hbo=0.8e-6, slope=2.9, hbr_ratio=0.4, shared=0.2, **GAINS),
     ),
     motion=sg.Motion(
         optode_rate=0.002,

@@ -25,7 +25,7 @@ TRUTH = fs.Model(
             **GAINS,
         ),
         sg.Breathing(
-            hbo=0.15e-6, frequency=0.35, shared=0.9, phase_spread=0.1, **GAINS
+            hbo=0.25e-6, frequency=0.35, shared=0.9, phase_spread=0.1, **GAINS
         ),
         sg.MayerWaves(
             hbo=0.5e-6,
@@ -41,7 +41,7 @@ TRUTH = fs.Model(
     ),
     motion=sg.Motion(
         optode_rate=0.003,
-        cap_rate=0.03,
+        cap_rate=0.02,
         size=0.3,
         tail=0.2,
         steady=True,

@@ -10,6 +10,7 @@ from mne_fnirsim import signals as sg
 from mne_fnirsim.calibration.observation import observe
 from mne_fnirsim.calibration.task import Task
 from mne_fnirsim.calibration.task_parts import make_response, make_scalp_response
+from mne_fnirsim.evaluation.bench import Bench
 from mne_fnirsim.simulation import Simulator
 
 # Far from the default: 19 µM, a peak at 3.7 s, and HbR of -0.39 that is 2.1 s late.
@@ -17,6 +18,8 @@ RESPONSE = sg.Response(
     amplitude=50e-6, hrf=sg.PeakHRF(peak=6.5, width=6), hbr_ratio=-0.2, hbr_lag=0.5
 )
 BODY = fs.Model(response=RESPONSE, motion=None).replace(pulse=None)
+# A typical person: one in fifty has slow waves that hide the systemic change.
+BODY = BODY.update("drift", hbo=0.68e-6).update("mayer", hbo=0.1e-6)
 BODY = BODY.update(
     "scalp_response", hbo=0.5e-6, hrf=sg.PeakHRF(peak=2.5, width=3.5, undershoot=0.8)
 )
@@ -72,9 +75,12 @@ def test_a_known_response_comes_back(simulator, seed):
     # One run's HbR ratio has an SD of 0.05. The next test is the one for a bias.
     assert a.hbr_ratio == pytest.approx(-0.2, abs=0.16)
 
+    # Without the fit's own draws, which would add to its error.
+    steady = {"amplitude": model["response"].amplitude.median, "variation": 0}
+    model = model.update("response", **steady)
     again = Simulator(raw, model=model, forward=simulator.forward).draw(seed)
     r, ratio = alike(again.components["evoked"], simulation.run.components["evoked"])
-    assert r > 0.8 and 1 / 1.4 < ratio < 1.4
+    assert r > 0.85 and 1 / 1.4 < ratio < 1.4
     only = BODY.replace(physiology=BODY["scalp_response"], noise=None)
     systemic = simulator.replace(model=only).draw(seed).components["physiology"]
     r, ratio = alike(again.components["physiology"], systemic)
@@ -86,6 +92,78 @@ def test_hbo_does_not_leak_into_the_size_of_hbr(simulator):
     models = [fit_task(simulator, simulator.simulate(k).to_raw()) for k in range(16)]
     ratios = [c.hbr_ratio for m in models for c in m["response"].conditions[:2]]
     assert np.mean(ratios) == pytest.approx(-0.2, abs=0.04)
+
+
+@pytest.mark.parametrize("seed", SEEDS)
+def test_channels_that_the_head_model_misjudges_get_their_sizes(simulator, seed):
+    simulation = simulator.simulate(seed)
+    raw, run, scene = simulation.to_raw(), simulation.run, simulator.scene
+    # As on another head: every other channel sees the cortex three times as well.
+    gains = np.where(np.arange(len(scene.channels)) % 2, 3.0, 1.0)[:, None, None]
+    evoked = gains * run.components["evoked"]
+    change = np.exp(run.components["evoked"] - evoked).reshape(len(raw.ch_names), -1)
+    changed = mne.io.RawArray(raw.get_data() * change, raw.info)
+    model = fit_task(simulator, changed.set_annotations(raw.annotations))
+    model = fs.Model.from_json(model.update("response", variation=0).to_json())
+    bare = [item.replace(channels=None) for item in model["response"].conditions]
+    own, sites = (
+        Simulator(raw, model=m, forward=simulator.forward).draw(seed)
+        for m in (model, model.update("response", conditions=bare))
+    )
+    assert own.parameters["response.a.channels"] == "fitted"
+    assert_allclose(own.cortex, sites.cortex)
+    r, plain = (alike(x.components["evoked"], evoked)[0] for x in (own, sites))
+    assert r > max(plain, 0.9)
+
+
+def with_table(simulator, extra, gray=1.0):
+    """Give a person whose first channel sees more of the response than its site."""
+    scene, model = simulator.scene, person(40, 10e-6, 1.0, 5.0)
+    paths = extra * (np.arange(len(scene.channels)) == 0)[:, None]
+    table = sg.ChannelTable.from_arrays(
+        scene, hbo=paths, hbr=paths, variation=0, gray=gray * scene.pathlength["gray"]
+    )
+    conditions = [c.replace(channels=table) for c in model["response"].conditions]
+    return model.update("response", conditions=conditions).replace(physiology=None)
+
+
+def test_a_table_of_the_response_counts_on_its_own_head_only(simulator):
+    events = {"onset": [1], "duration": 1, "trial_type": "a"}
+    options = {"events": events, "duration": 25, "forward": simulator.forward}
+    none, own, other = (
+        Simulator(model=with_table(simulator, *how), **options).draw(0)
+        for how in ((0,), (3,), (3, 1.5))
+    )
+    more = own.od() - none.od()
+    assert_allclose(more[0], 3 * simulator.scene.extinction @ own.cortex[0], atol=1e-12)
+    assert not more[1:].any()
+    assert_allclose(other.od(), none.od())
+    assert other.parameters["response.a.channels"] == "sites"
+    (item,) = with_table(simulator, 3)["response"].conditions
+    with pytest.raises(ValueError, match="channels=None"):
+        item.replace(sites=[sg.Site(1.0, (-40, -20, 58), 25.0)])
+
+
+def test_scoring_counts_such_a_channel_as_active(simulator):
+    events = {"onset": [1], "duration": 1, "trial_type": "a"}
+    options = {"events": events, "duration": 25, "forward": simulator.forward}
+    active = []
+    for extra in (0, 3):
+        prepared = Simulator(model=with_table(simulator, extra), **options)
+        bench = Bench({}, prepared, np.random.SeedSequence(0), None, None, None, None)
+        active.append(bench.channels(prepared.seat)["active"].iloc[0])
+    assert active == [False, True]
+
+
+def test_a_population_keeps_the_mean_of_the_peoples_tables(simulator):
+    people = [with_table(simulator, 0.2), with_table(simulator, 0.7)]
+    people.append(person(40, 10e-6, 1.0, 5.0).replace(physiology=None))
+    (pooled,) = fs.pool_models(people)["response"].conditions
+    table = pooled.channels.select(simulator.scene)
+    assert_allclose(table["hbo"][0], 0.3, rtol=1e-3)
+    assert not table["hbo"][1:].any()
+    # The people's SD of 0.36 mm, over the site's pathlength of 1 mm.
+    assert_allclose(table["variation"], np.log1p(0.13) ** 0.5, rtol=1e-3)
 
 
 def test_durations_do_not_count(simulator):

@@ -1,8 +1,10 @@
 import gc
 import os
+import tempfile
 import threading
 import time
 import uuid
+from contextlib import suppress
 from types import SimpleNamespace
 
 import joblib
@@ -182,3 +184,21 @@ def test_photons_survive_a_killed_worker(client, tmp_path):
         spread = fs.make_forward("motor", **options)
     assert (tmp_path / "killed").exists()
     xr.testing.assert_identical(spread.pathlength, local.pathlength)
+
+
+@pytest.mark.parametrize("room", [True, False])
+def test_results_come_by_files_that_do_not_stay(tmp_path, monkeypatch, room):
+    def job(folder, i):
+        if not room:  # The worker can no longer write there.
+            for path in folder.glob("mne-fnirsim-*"):
+                with suppress(OSError):
+                    path.rmdir()
+        return np.full(3, i)
+
+    shared = SimpleNamespace(glob=tmp_path.glob)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    n = 9 if room else 1
+    results = list(run_bounded(job, shared, range(n), n_jobs=2, ahead=2))
+    assert [r[0] for r in results] == [*range(n)] and results[0].flags.writeable
+    gc.collect()
+    assert not [*tmp_path.glob("mne-fnirsim-*")]
