@@ -286,13 +286,14 @@ def recovery() -> None:
         rows.append(table.dropna().query("true != 0"))
     table = pd.concat(rows)
     turns = ((table["value"] - table["true"]) / (2 * np.pi)).round()
-    table["value"] -= 2 * np.pi * turns * table.index.str.contains("phases|leads")
+    table["value"] -= 2 * np.pi * turns * table.index.str.contains("phase|leads")
     table["bias, %"] = 100 * (table["value"] / table["true"] - 1)
     table["error, %"] = table["bias, %"].abs()
     table["covered"] = (table["value"] - table["true"]).abs() <= 2 * table["error"]
     how = {"bias, %": "median", "error, %": "median", "covered": "sum", "true": "size"}
     summary = table.groupby(level=0, sort=False).agg(how)
     print(summary.rename(columns={"true": "determined"}).round(0).to_string())
+    print(f"Two standard errors cover {table['covered'].mean():.0%} of all values")
     seconds = [item[2] for item in known_people()]
     print(f"CPU time of a calibration: {min(seconds):.1f} to {max(seconds):.1f} s")
 

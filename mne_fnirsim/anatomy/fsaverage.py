@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..utils.files import PathLike
+from ..utils.files import PathLike, atomic_path
 from .geometry import transform
 from .head_mesh import HeadMesh
 from .interpolation import neighbor_weights
@@ -81,13 +81,14 @@ def make_subjects_dir(path: PathLike) -> Path:
 
     root = Path(path).expanduser()
     folder = root / "fsaverage" / "surf"
-    if (folder / "lh.white").exists():
-        return root
     folder.mkdir(parents=True, exist_ok=True)
-    # lh.white comes last, so that an interrupted call is made up for by the next.
-    for prefix, side in reversed(_SIDES.items()):
-        write_morph_data(folder / f"{prefix}.curv", _read("curv", side))
-        for name, theirs in reversed(_SURFACES.items()):
-            points, faces = _read(theirs, side)
-            write_geometry(folder / f"{prefix}.{name}", points, faces, "fsaverage5")
+    for prefix, side in _SIDES.items():
+        for name, theirs in (_SURFACES | {"curv": "curv"}).items():
+            if (target := folder / f"{prefix}.{name}").exists():
+                continue
+            with atomic_path(target, overwrite=True) as partial:
+                if name == "curv":
+                    write_morph_data(partial, _read(theirs, side))
+                else:
+                    write_geometry(partial, *_read(theirs, side), "fsaverage5")
     return root

@@ -8,6 +8,7 @@ import numpy as np
 from ..signals import Distribution, LogNormal, Model, Uncertainty
 from ..signals.conditions import Condition
 from ..signals.parameters import Parameters, ranges
+from .method_errors import whole_error
 from .robust import Errors, tidy
 
 _HALVES = 8
@@ -67,9 +68,11 @@ def with_errors(model: Model, errors: Mapping[str, float | None]) -> Model:
     rows = []
     for _, key, part in model.parts():
         for name, value in parameters_of(part, key):
-            error = errors.get(name)
-            known = error is not None and np.isfinite(error)
-            rows.append(
-                (name, tidy(centre(value)), float(f"{error:.2g}") if known else None)
-            )
+            error, value = errors.get(name), tidy(centre(value))
+            if error is None or not np.isfinite(error):
+                rows.append((name, value, None))
+            else:
+                rows.append(
+                    (name, value, float(f"{whole_error(name, value, error):.2g}"))
+                )
     return model.replace(uncertainty=Uncertainty(tuple(rows)), name=model.name)

@@ -10,6 +10,7 @@ from ..anatomy import Head
 from ..io.frames import ten_five_names
 from ..utils.checks import match_name
 from .custom_montage import other_head, read_optodes
+from .fitting import gaps
 
 #: The systems' names, less those on the face and ears, and the old ones such as T3.
 _LEFT_OUT = r"[AM][12]|T[3-6]|(?!P|I)\D+(9|10)h?|Nz|LPA|RPA"
@@ -43,10 +44,10 @@ def read_slots(slots: Any, head: Head) -> tuple[dict[str, Any], np.ndarray]:
     places = {str(name): place for name, place in slots.items()}
     found = read_optodes([*places.values()], "S", "slots", other_head(head))
     points = np.array([*found.values()])
-    gaps = np.linalg.norm(head.scalp.project(points)[0] - points, axis=1)
-    if gaps.max() > 15:
+    away = gaps(head.scalp, points)
+    if away.max() > 15:
         raise ValueError(
-            f"The slot {[*places][gaps.argmax()]} is {gaps.max():.0f} mm from the "
+            f"The slot {[*places][away.argmax()]} is {away.max():.0f} mm from the "
             f"scalp of {head.name!r}. Give positions in mm, in that head's frame."
         )
     return places, points

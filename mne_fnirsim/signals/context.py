@@ -93,8 +93,6 @@ class Context:
     artifacts: list[Artifacts] = field(default_factory=list)
     #: The factor by which the optodes' coupling changes the baseline intensity.
     coupling: np.ndarray | float = 1.0
-    #: ΔOD that a response adds to what the scene's pathlengths make of the cortex.
-    beyond_cortex: np.ndarray | None = None
     #: Set by a part that knows the noise of dark pairs, which it then gives itself.
     fills_dark: bool = False
     subject_draws: NamedDraws = field(default_factory=lambda: NamedDraws(b"subject"))
@@ -108,6 +106,8 @@ class Context:
     group_draws: NamedDraws = field(default_factory=lambda: NamedDraws(b"group"))
     #: By a part's name, what its ``drive`` keeps for its call.
     kept: dict[str, Any] = field(default_factory=dict)
+    #: ΔOD that a response adds to what the scene's pathlengths make of the cortex.
+    beyond_cortex: np.ndarray | None = None
 
     @property
     def shape(self) -> tuple[int, ...]:

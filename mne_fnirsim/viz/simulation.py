@@ -94,7 +94,7 @@ def plot_simulation(
         if sharey and ax is not panels[1]:
             ax.sharey(panels[1])
         if not values.any():
-            note(ax, "None in this channel")
+            note(ax, "None in this channel at these times")
     if sharey:
         reach = 1.05 * max(np.abs(values).max() for values in parts.values()) or 1.0
         panels[1].set_ylim(-reach, reach)

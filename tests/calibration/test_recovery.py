@@ -119,3 +119,17 @@ def test_known_parameters_are_recovered(motor_forward, seed):
     checked = table.reindex([*FACTORS, *DIFFERENCES]).dropna()
     z = (checked["value"] - checked.index.map(values(TRUTH))) / checked["error"]
     assert len(z) > 18 and 0.25 < z.abs().median() < 2.5
+
+
+@pytest.mark.slow
+def test_two_standard_errors_cover_the_truth(motor_forward):
+    covered = []
+    for seed in range(6):
+        simulation = fs.simulate(forward=motor_forward, duration=600, rng=seed)
+        model = fs.calibrate(simulation.to_raw(), forward=motor_forward)
+        table = model.uncertainty.to_data_frame().query("determined")
+        for name, (value, error, *_) in table.iterrows():
+            if isinstance(true := simulation.parameters.get(name), float):
+                covered.append(abs(value - true) <= 2 * error)
+    # The manual says 93 %. Without the methods' own errors it is 73 %.
+    assert len(covered) > 300 and 0.86 < np.mean(covered) < 0.99
