@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import mne_fnirsim as fs
 from mne_fnirsim import signals as sg
 from mne_fnirsim.calibration.heart_rate import find_pulse
+from mne_fnirsim.signals.physiology import drift_power
 from mne_fnirsim.simulation import Simulator
 from mne_fnirsim.validation import signal_summary
 
@@ -61,11 +62,18 @@ def model(raw, motor_forward):
     return fs.calibrate(raw, forward=motor_forward)
 
 
+def size(part):
+    """Give ``hbo``; of drift, only what lies in waves that five minutes can show."""
+    if not isinstance(part, sg.Drift):
+        return part.hbo
+    f = np.linspace(0, 1, 4000)
+    power = drift_power(f, part.slope, part.knee, part.cutoff, part.ripple)
+    return part.hbo * np.sqrt(power[f > 0.015].sum() / power.sum())
+
+
 def check_physiology(model, names=("pulse", "breathing", "mayer", "drift")):
     for name in names:
-        # Five minutes hold few of the slowest waves, in which drift has its power.
-        rel = 0.5 if name == "drift" else 0.35
-        assert model[name].hbo == pytest.approx(TRUTH[name].hbo, rel=rel), name
+        assert size(model[name]) == pytest.approx(size(TRUTH[name]), rel=0.35), name
     if "pulse" in names:
         assert model["pulse"].rate == pytest.approx(1.4, rel=0.01)
     assert model["breathing"].frequency == pytest.approx(0.35, abs=0.02)

@@ -49,6 +49,7 @@ def test_a_trial_is_a_recording_from_its_stimulus_on(motor_forward, clean):
 
 def test_auxiliary_series_reach_a_store(motor_forward, tmp_path):
     options = {"keep": ["od", "aux"], "forward": motor_forward, "rng": 0}
+    options["model"] = fs.Model(noise=None).update("motion", size=1e-4)
     data = fs.simulate_dataset(n=3, path=tmp_path / "a.zarr", **options)
     xr.testing.assert_equal(data, fs.simulate_dataset(n=3, **options))
     assert data.aux.dims == ("item", "sensor", "time") and data.sizes["sensor"] == 9

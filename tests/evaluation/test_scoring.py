@@ -104,7 +104,7 @@ def test_flagging_every_channel_and_tossing_a_coin(options, clean_model):
         "z": lambda raw: rng.standard_normal(28),
         "one": lambda raw: pd.Series({pairs(raw)[0]: 9.0}),
     }
-    scores = fs.score(pipelines, n=60, model=clean_model, **options | {"duration": 70})
+    scores = fs.score(pipelines, n=100, model=clean_model, **options | {"duration": 70})
     table = scores.to_dataframe().set_index(["pipeline", "metric"])
     assert table.value["everywhere", "auc"] == table.value["everywhere", "power"] == 1
     assert table.value["everywhere", "false_positive_rate"] == 0

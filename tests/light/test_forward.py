@@ -43,7 +43,7 @@ def test_the_tapping_probe_sees_right_motor_cortex(tapping_forward):
 def test_neither_n_jobs_nor_channel_order_matters(solve, line, slab):
     one = solve(8, 20, 30, wavelengths=(690, 780, 830), n_jobs=1)
     info = line(8, 20, 30, wavelengths=(690, 780, 830))
-    shuffled = mne.pick_info(info, np.random.default_rng(0).permutation(9)[::-1])
+    shuffled = mne.pick_info(info, [7, 2, 4, 0, 8, 3, 1, 6, 5])
     options = {"head": slab, "engine": "numba", "n_photons": 3000, "cache": False}
     other = fs.make_forward(shuffled, n_jobs=2, **options)
     assert other.channels != one.channels

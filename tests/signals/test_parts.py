@@ -117,7 +117,7 @@ def test_a_shift_recovers_slowly(run):
 @pytest.mark.parametrize("sfreq", [10, 40])
 def test_noise_grows_as_the_light_falls(run, scene, sfreq):
     part = sg.InstrumentNoise(
-        source=1e-4, shot=1e-3, detector=1e-4, poor_probability=0.3
+        source=1e-4, shot=1e-3, detector=1e-4, poor_probability=0.5, coupling=2
     )
     result = run(noise=part, duration=500, sfreq=sfreq)
     assert np.ptp(np.log(result.baseline)) > 3

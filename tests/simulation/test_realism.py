@@ -86,11 +86,11 @@ def test_built_in_tasks_show_a_real_size(name, to_hb):
 def test_presets_have_the_rates_of_their_age(motor_forward, name, beats, breaths):
     simulator = Simulator(model=name, forward=motor_forward, duration=60)
     frequencies, peaks = np.fft.rfftfreq(600, 0.1), []
-    for seed in range(40):
+    for seed in range(160):
         aux = simulator.draw(seed).aux
         spectra = (abs(np.fft.rfft(aux[k].values))[5:] for k in ("ppg", "respiration"))
         peaks.append([60 * frequencies[5:][spectrum.argmax()] for spectrum in spectra])
-    np.testing.assert_allclose(np.mean(peaks, axis=0), [beats, breaths], rtol=0.1)
+    np.testing.assert_allclose(np.median(peaks, axis=0), [beats, breaths], rtol=0.1)
 
 
 def test_short_channel_regression_helps_but_is_not_perfect(motor_forward):

@@ -280,7 +280,10 @@ def test_mne_nirs_finds_the_activation(tapping, tapping_forward, to_hb):
     raw = fs.simulate_raw(
         tapping,
         activations={"1": fs.Activation("Precentral_R", 45e-6)},
-        model=fs.Model().replace(scalp_response=None),
+        # A calm person: large slow waves can mimic a response in twelve blocks.
+        model=fs.Model(motion=None)
+        .replace(scalp_response=None)
+        .update("drift", hbo=2e-7),
         forward=tapping_forward,
         rng=0,
     )
