@@ -104,7 +104,7 @@ def tutorial(folder: Path, n: int, model: str = "default") -> pd.DataFrame:
             "bad": len(noisy.info["bads"]) / 2,
             "r": 0,
         }
-        if (noisy.events[:, 2] != noisy.event_id["Control"]).any():
+        if len(noisy["Tapping"]):
             waves = [
                 item["Tapping"].average().get_data("hbo").mean(axis=0)
                 for item in (noisy, clean)

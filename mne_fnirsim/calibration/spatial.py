@@ -156,17 +156,23 @@ def _fit_depth(wave: np.ndarray, scene: Scene, chosen: np.ndarray) -> float:
         return 0.0
     short = is_short(scene.distances[chosen])
 
+    def angles(x: np.ndarray) -> list[np.ndarray]:
+        turned = np.angle(x * np.sign(x).sum().conj())
+        return [turned[short], turned[~short]]
+
     def lead(x: np.ndarray) -> float:
-        angles = np.angle(x * np.sign(x).sum().conj())
-        return np.median(angles[~short]) - np.median(angles[short])
+        return np.diff([*map(np.median, angles(x))])[0]
 
     phases = np.linspace(-1.2, 1.2, 7)
     paths = [
         tissue_paths(scene, _USUAL.skin, p).sum(axis=0)[chosen, -1] for p in phases
     ]
-    return float(
-        np.interp(lead(wave), np.maximum.accumulate([*map(lead, paths)]), phases)
-    )
+    leads = np.maximum.accumulate([*map(lead, paths)])
+    # Where the channels share little, their lags are chance, and would inflate ``hbo``.
+    variance = sum(1.5 * robust_sd(group) ** 2 / len(group) for group in angles(wave))
+    prior = (np.ptp(leads) / 3) ** 2
+    trust = prior / (prior + variance + 1e-300)
+    return float(trust * np.interp(lead(wave), leads, phases))
 
 
 def _fit_spread(

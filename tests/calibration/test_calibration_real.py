@@ -51,7 +51,13 @@ def test_ringing_ends_are_no_movements(recordings, tapping, tapping_forward):
         for model in (whole, cropped)
     ]
     assert sizes[0] < 3 * sizes[1]
-    assert whole["drift"].hbo == pytest.approx(cropped["drift"].hbo, rel=0.3)
+    # What the channels show: ``hbo`` itself trades off against ``spread``.
+    scene = Simulator(tapping, forward=tapping_forward).scene
+    drift = [
+        m["drift"].hbo * m["drift"].channels.select(scene)["size"]
+        for m in (whole, cropped)
+    ]
+    assert np.median(drift[0] / drift[1]) == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.slow
@@ -63,5 +69,5 @@ def test_the_readmes_figures_on_held_out_runs(recordings, monkeypatch):
     tool = runpy.run_path(str(tools / "measure_calibration.py"))
     accuracy, auc = (next(tool[k](recordings))[1] for k in ("training", "properties"))
     # Other photons and seeds move both by about 0.03. Uncalibrated gives 0.5 and 1.
-    assert float(accuracy) == pytest.approx(0.72, abs=0.09)
+    assert float(accuracy) == pytest.approx(0.86, abs=0.07)
     assert float(auc) == pytest.approx(0.72, abs=0.1)

@@ -44,6 +44,7 @@ TRUTH = fs.Model(
         cap_rate=0.02,
         size=0.3,
         tail=0.2,
+        duration=0.6,  # Longer ones overlap more often, and then count as one.
         steady=True,
         shift_probability=0,
     ),

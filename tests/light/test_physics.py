@@ -145,7 +145,8 @@ def test_pathlength_factor_is_an_adults(motor_forward, colin27):
 
 
 def test_far_pairs_are_dark_and_never_nan(solve):
-    forward = solve(30, 55, 64, head=make_slab((180, 50, 30), LAYERS, spacing=4))
+    head = make_slab((180, 50, 30), LAYERS, spacing=4)
+    forward = solve(30, 55, 64, head=head, n_photons=40_000)
     assert not forward.dark[:2].any()
     forward = solve(30, 90, head=forward.head)
     assert forward.dark[:, 0].to_numpy().tolist() == [False, True]
