@@ -226,7 +226,7 @@ def pipelines(folder: Path, n: int) -> pd.DataFrame:
     sides = {
         "real": score_pipelines(path, n, background=halves[0], model=still),
         "second real": score_pipelines(path, n, background=halves[1], model=still),
-        "default": score_pipelines(path, 2 * n),
+        "default": score_pipelines(path, 8 * n),  # Its people vary widely.
     }
     table = pd.concat(sides, axis=1).swaplevel(axis=1).sort_index(axis=1, level=0)
     for name in ("second real", "default"):

@@ -70,4 +70,4 @@ def test_the_readmes_figures_on_held_out_runs(recordings, monkeypatch):
     accuracy, auc = (next(tool[k](recordings))[1] for k in ("training", "properties"))
     # Other photons and seeds move both by about 0.03. Uncalibrated gives 0.5 and 1.
     assert float(accuracy) == pytest.approx(0.86, abs=0.07)
-    assert float(auc) == pytest.approx(0.72, abs=0.1)
+    assert float(auc) == pytest.approx(0.70, abs=0.1)
