@@ -64,7 +64,14 @@ def empty_series(recipe: Recipe, n: int) -> Batch:
     return batch
 
 
-def make_batch(recipe: Recipe, items: range, into: Batch | None = None) -> Batch:
+class Target(Batch):
+    """A whole dataset's arrays. Another process cannot fill them, and receives None."""
+
+    def __reduce__(self) -> Any:
+        return type(None), ()
+
+
+def make_batch(recipe: Recipe, items: range, into: Target | None = None) -> Batch:
     """Simulate these items, and give the variables that the recipe keeps.
 
     Those of :func:`empty_series` go straight ``into`` a whole dataset's, if given.

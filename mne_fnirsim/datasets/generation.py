@@ -16,7 +16,7 @@ from ..utils.files import PathLike
 from ..utils.log import Verbose, log_level, logger, show_progress
 from ..utils.parallel import count_workers, run_bounded
 from ..utils.seeds import RandomState, read_seed
-from .batches import Batch, empty_series, make_batch, place
+from .batches import Batch, Target, empty_series, make_batch, place
 from .labels import attributes, coordinates, to_xarray
 from .reading import read_dataset
 from .recipe import KEEP, Recipe
@@ -171,7 +171,7 @@ def simulate_dataset(
             if batch_size is None and workers > 1:  # They then end at about one time.
                 size = min(size, math.ceil(n / (_AHEAD * workers)))
             whole = empty_series(recipe, n)
-            make = partial(make_batch, into=dict(whole) if workers == 1 else None)
+            make = partial(make_batch, into=Target(whole))
             with closing(batches(0, size, make)) as made:
                 for items, batch in made:
                     place(whole, n, items, batch)

@@ -134,10 +134,8 @@ def run_steps(
             rng = now.stream("")
             # Built-in parts draw a subject's values by name, and need no such stream.
             entered[key] = own, now, rng if _is_built_in(part) else own.stream(""), rng
-        context.key = key
-        context.subject_draws, context.run_draws, context.subject_rng, rng = entered[
-            key
-        ]
+        own, now, context.subject_rng, rng = entered[key]
+        context.key, context.subject_draws, context.run_draws = key, own, now
         if group is not None:
             context.group_draws = shared.child(f"{slot}/{key}")
         return rng
