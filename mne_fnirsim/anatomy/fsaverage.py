@@ -90,5 +90,6 @@ def make_subjects_dir(path: PathLike) -> Path:
                 if name == "curv":
                     write_morph_data(partial, _read(theirs, side))
                 else:
-                    write_geometry(partial, *_read(theirs, side), "fsaverage5")
+                    points, faces = _read(theirs, side)
+                    write_geometry(partial, points, faces, "fsaverage5")
     return root

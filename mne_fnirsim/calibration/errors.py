@@ -65,7 +65,7 @@ def centre(value: Any) -> float:
 
 def with_errors(model: Model, errors: Mapping[str, float | None]) -> Model:
     """Add ``uncertainty``. What has no error in ``errors`` is not determined."""
-    rows = []
+    rows: list[tuple[str, float, float | None]] = []
     for _, key, part in model.parts():
         for name, value in parameters_of(part, key):
             error, value = errors.get(name), tidy(centre(value))
