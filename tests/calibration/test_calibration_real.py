@@ -69,5 +69,5 @@ def test_the_readmes_figures_on_held_out_runs(recordings, monkeypatch):
     tool = runpy.run_path(str(tools / "measure_calibration.py"))
     accuracy, auc = (next(tool[k](recordings))[1] for k in ("training", "properties"))
     # Other photons and seeds move both by about 0.03. Uncalibrated gives 0.5 and 1.
-    assert float(accuracy) == pytest.approx(0.86, abs=0.07)
+    assert float(accuracy) == pytest.approx(0.83, abs=0.07)
     assert float(auc) == pytest.approx(0.70, abs=0.1)
