@@ -59,7 +59,7 @@ enough = table[table["power"] >= 0.8].groupby("n_trials")["n_subjects"].min()
 print("\nThe fewest subjects tried that give 80 % power:", enough.to_string(), sep="\n")
 
 # %%
-# With 20 trials of each hand, about 20 subjects give 80 % power. With 5 trials, 25 are
+# With 20 trials of each hand, 15 to 25 subjects give 80 % power. With 5 trials, 25 are
 # not enough.
 #
 # The intervals are wide because 200 subjects make only eight studies of 25; raise ``n``
