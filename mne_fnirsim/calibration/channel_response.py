@@ -8,6 +8,7 @@ from itertools import product
 
 import numpy as np
 
+from ..io.channels import SHORT
 from .slow_signal import Covariance, SlowSignal
 
 _NEAR = 15.0  # mm, over which channels see the same cortex
@@ -37,7 +38,7 @@ def fit_channels(
     gray = scene.pathlength["gray"][used] + 1e-12
     sign = np.sign(paths.sum())
     # Short channels see no cortex on any head, and sizes grow with the distance.
-    reach = np.clip(distances - 15, 0, 20)
+    reach = np.clip(distances - SHORT, 0, 20)
     unit = sign * reach[:, None] * gray / gray.mean(axis=1, keepdims=True)
     near = np.exp(-((places[:, None] - places) ** 2).sum(axis=2) / (2 * _NEAR**2))
     local = np.sqrt(near @ paths.mean(axis=1) ** 2 / (near @ reach**2 + 1e-12))

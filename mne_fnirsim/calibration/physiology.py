@@ -256,7 +256,10 @@ def make_noise(
     for name in ("source", "shot", "detector"):  # A term that no channel shows.
         if (errors.get(name) or 0) > values[name]:
             errors[name] = None
-    errors |= _spectral_errors(spectrum, colour="colour") | {"bandwidth": 0.0}
+    errors |= {
+        f"colour[{i}]": e / level for i, e in enumerate(spectrum.errors["colour"])
+    }
+    errors["bandwidth"] = 0.0
     weights = _weights("noise", spectrum, chosen)
     columns = {"size": size, **_correlations("noise", spectrum, weights)}
     columns["bend"] = fit_bend(recording.od)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..io.channels import pair_of
 from ..signals import (
     ChannelTable,
     FittedResponse,
@@ -113,7 +114,7 @@ def _pool_channels(people: list[tuple[Any, float]], size: float) -> ChannelTable
     # How far each person, scaled to the population's size, is from its mean.
     each = np.zeros((len(people), len(pooled["hbo"])))
     each[: len(tables)] = len(people) * weights[:, None] * own["hbo"]
-    channels = len({row[0].split()[0] for row in tables[0].rows})
+    channels = len({pair_of(row[0]) for row in tables[0].rows})
     between = each.var(axis=0, ddof=min(len(each) - 1, 1)).mean() * channels
     within = (own["variation"] ** 2).mean(axis=0)
     pooled["variation"] = np.sqrt(np.log1p(min(between / size**2, 1)) + within)

@@ -23,6 +23,11 @@ def robust_sd(x: np.ndarray, axis: int = -1) -> Any:
     return median_abs_deviation(x, axis, scale="normal")
 
 
+def median_variance(x: np.ndarray) -> Any:
+    """Estimate the squared standard error of the median along the last axis."""
+    return 1.5 * robust_sd(x) ** 2 / x.shape[-1]
+
+
 def make_part(cls: type[P], **values: Any) -> P:
     """Make a part of estimates, each brought into its range and to four digits."""
     limits = ranges(cls.__new__(cls))

@@ -8,7 +8,7 @@ import numpy as np
 from ..io.channels import is_short
 from ..signals import MayerWaves, Scene
 from ..signals.channels import loadings
-from .robust import robust_sd
+from .robust import median_variance, robust_sd
 
 _SPREADS = 8, 13, 20, 28, 40, 60  # mm
 _MOST_CHANNELS = 64
@@ -95,7 +95,7 @@ def fit_skin(
     paths = np.abs(none + skins[:, None] * (usual - none))
     levels = np.log(np.abs(sizes[chosen, -1]) / paths + 1e-30)
     groups = levels[:, short], levels[:, ~short]
-    variance = 0.1**2 + sum(1.5 * robust_sd(g) ** 2 / g.shape[1] for g in groups)
+    variance = 0.1**2 + sum(map(median_variance, groups))
     miss = np.median(groups[0], axis=1) - np.median(groups[1], axis=1)
     return (
         _USUAL.skin * skins[np.argmin(miss**2 / variance + np.log(skins) ** 2 / 0.0625)]
@@ -169,7 +169,7 @@ def _fit_depth(wave: np.ndarray, scene: Scene, chosen: np.ndarray) -> float:
     ]
     leads = np.maximum.accumulate([*map(lead, paths)])
     # Where the channels share little, their lags are chance, and would inflate ``hbo``.
-    variance = sum(1.5 * robust_sd(group) ** 2 / len(group) for group in angles(wave))
+    variance = sum(map(median_variance, angles(wave)))
     prior = (np.ptp(leads) / 3) ** 2
     trust = prior / (prior + variance + 1e-300)
     return float(trust * np.interp(lead(wave), leads, phases))

@@ -211,13 +211,14 @@ class Task:
             own *= gain
         if not own.any():
             return Cortical(shape, solution, {})
-        factors, lost = rescale(self.signal, y, own, onsets.course(shape), noise)
+        course = onsets.course(shape)
+        factors, lost = rescale(self.signal, y, own, course, noise)
         hbo, hbr = factors * lost
         shape = shape._replace(hbr_ratio=np.clip(shape.hbr_ratio * hbr / hbo, -1.5, 1))
         solution = solution.times(factors[0])
         sites = solution._replace(amplitudes=lost[0] * solution.amplitudes)
         paths = self.sources.paths @ solution.amplitudes
-        shown = fit_channels(self.signal, y, paths, onsets.course(shape), noise)
+        shown = fit_channels(self.signal, y, paths, course, noise)
         extra = None if shown is None else shown - lost[0] * paths[..., None]
         return Cortical(shape, sites, errors, extra)
 

@@ -81,9 +81,8 @@ class InstrumentNoise(Tabulated):
         if table:
             size = table["size"] * np.sqrt(context.sfreq / 10)
             common = rng.standard_normal((count_modes(table), n_times))
-            local = white_noise(rng, n_channels, n_wavelengths + 1, n_times).astype(
-                float
-            )
+            local = white_noise(rng, n_channels, n_wavelengths + 1, n_times)
+            local = local.astype(float)
             noise = mix_modes({**table, "size": np.ones(size.shape)}, common, local)
         else:
             size = p._size(context)

@@ -10,7 +10,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import mne_fnirsim as fs
 from mne_fnirsim import signals as sg
+from mne_fnirsim.calibration import recording_fit
 from mne_fnirsim.calibration.heart_rate import find_pulse
+from mne_fnirsim.calibration.physiology import make_noise
 from mne_fnirsim.signals.physiology import drift_power
 from mne_fnirsim.simulation import Simulator
 from mne_fnirsim.validation import signal_summary
@@ -86,6 +88,16 @@ def test_the_whole_fit_finds_the_task_and_states_its_errors(model):
     assert "±" in str(model) and "[not determined]" in str(model)
     changed = model.update("pulse", rate=1.0).uncertainty.to_data_frame()
     assert "pulse.rate" not in changed.index and "pulse.hbo" in changed.index
+
+
+def test_noise_colour_and_its_errors_have_one_scale(raw, motor_forward, monkeypatch):
+    def raised(spectrum, *others):
+        spectrum.values["colour"][:], spectrum.errors["colour"][:] = 1.5, 0.3
+        return make_noise(spectrum, *others)
+
+    monkeypatch.setattr(recording_fit, "make_noise", raised)
+    table = fs.calibrate(raw, forward=motor_forward).uncertainty.to_data_frame()
+    assert table.loc["noise.colour[14]", ["value", "error"]].tolist() == [1, 0.2]
 
 
 def test_each_channel_keeps_its_quality(raw, model, motor_forward):
