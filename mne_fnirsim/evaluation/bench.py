@@ -1,6 +1,6 @@
 """One simulated run, given to each pipeline and compared with its truth."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -76,14 +76,24 @@ class Bench:
             {"scored": scored, "active": active, "distance": away}, index
         )
 
-    def score_image(self, i: int, image: Any) -> pd.DataFrame:
-        """Score an image of run ``i``. It takes the head, which workers do not have."""
-        seed, simulator = child(self.seed, i), self.first
-        responses = simulator.seat_of(self.subject or seed).responses
-        regions = {r.region for r in responses if self.condition in (None, r.condition)}
-        simulation = simulator.simulate(seed, subject=self.subject)
-        table = score_image(image, simulation, sorted(regions))
-        return table.assign(run=i, null=False)
+    def score_images(
+        self, i: int, results: list[tuple[str, Any]]
+    ) -> Iterator[tuple[str, pd.DataFrame]]:
+        """Turn run ``i``'s images into tables, on the head that workers do not have."""
+        seed, simulator, simulation = child(self.seed, i), self.first, None
+        for name, result in results:
+            if not isinstance(result, pd.DataFrame):
+                simulation = simulation or simulator.simulate(
+                    seed, subject=self.subject
+                )
+                regions = {
+                    source.region
+                    for source in simulator.seat_of(self.subject or seed).responses
+                    if self.condition in (None, source.condition)
+                }
+                result = score_image(result, simulation, sorted(regions))
+                result = result.assign(run=i, null=False)
+            yield name, result
 
 
 class _Run:

@@ -156,9 +156,7 @@ def score(
         jobs = run_jobs(run_once, bench, range(n), n_jobs=n_jobs, prefer="processes")
         with closing(jobs):
             for own, result in tqdm(jobs, "Scoring", n, disable=not show_progress()):
-                for name, table in result:
-                    if not isinstance(table, pd.DataFrame):
-                        table = bench.score_image(len(by_run), table)
+                for name, table in bench.score_images(len(by_run), result):
                     found[name].append(table)
                 by_run.append(own)
 
