@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ..anatomy import Population
-from ..io.tables import is_missing, read_table
+from ..io.tables import is_missing, read_table, to_numbers
 from ..utils.checks import check_count, listed
 
 #: The arguments of ``simulate`` that may be a function of a row.
@@ -49,10 +50,12 @@ def read_participants(given: Any) -> pd.DataFrame:
 def _typed(column: pd.Series) -> pd.Series:
     """Turn a column of text into numbers, if all that it holds are such."""
     column = column.mask(column.map(is_missing))
-    commas = column.replace(r"^([+-]?\d+),(\d+)$", r"\1.\2", regex=True)
-    numbers = pd.to_numeric(commas, errors="coerce")
-    numeric = numbers.isna().equals(column.isna()) and column.name != "participant_id"
-    return numbers if numeric else column
+    with suppress(ValueError):
+        if column.name != "participant_id":
+            numbers = pd.Series(to_numbers(column, "", ""), column.index)
+            whole = column.astype(str).str.fullmatch(r"[+-]?\d+").all()
+            return pd.to_numeric(column) if whole else numbers
+    return column
 
 
 def options_of(row: pd.Series, options: dict[str, Any]) -> dict[str, Any]:

@@ -116,6 +116,10 @@ def test_a_participants_table_from_a_spreadsheet(tmp_path):
     found = read_participants(path)
     assert list(found) == ["participant_id", "group", "age"]
     assert found.iloc[0].tolist() == ["sub-01", "a, b", 4.5]
+    # With both marks, the comma may well group thousands, so nothing is guessed.
+    path.write_text("participant_id;dose;visits\n01;1,200;2\n02;3.5;1\n")
+    found = read_participants(path)
+    assert found.dose.tolist() == ["1,200", "3.5"] and found.visits.dtype.kind == "i"
     path.write_text("participant_id,age\n,years\n01,4\n")
     with pytest.raises(ValueError, match="Each participant_id"):
         read_participants(path)
