@@ -39,7 +39,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", type=Path, help="a run on the tapping probe")
     parser.add_argument("-n", type=int, default=1000, help="the number of trials")
-    parser.add_argument("--rounds", type=int, default=11, help="for each median")
+    parser.add_argument("--rounds", type=int, default=21, help="for each median")
     arguments = parser.parse_args()
     mne.set_log_level("warning")
     n, raw = arguments.n, mne.io.read_raw_snirf(arguments.recording, preload=True)
@@ -66,6 +66,9 @@ def main() -> None:
         "two": partial(make, n, n_jobs=2),
         "one": partial(make, 1),
         "few": partial(make, few),
+        # A small job that drops its result hands its memory on to the next, which the
+        # large job cannot do. These keep theirs, and so need as much new memory as it.
+        "ten few": lambda: [make(few) for _ in range(10)],
         "long": partial(make, few, 300),
     }
     make(20, batch_size=1, n_jobs=2)  # The workers start and import.
@@ -78,9 +81,13 @@ def main() -> None:
     for model, target in (("finger-tapping", "<= 4"), ("default", "<= 10")):
         report(f"{model} / floor", took[model] / took["floor"], target)
     report("Throughput, two workers / one", took["default"] / took["two"], ">= 1.8")
-    for name, job in (("trials", "default"), ("duration", "long")):
-        ratios = (took[job] - took["one"]) / (took["few"] - took["one"])
-        report(f"Ten times the {name}, less the set-up", ratios, "<= 10.5")
+    for name, large, small in (
+        ("trials, both in new memory", took["default"], took["ten few"] / 10),
+        ("trials, the few in used memory", took["default"], took["few"]),
+        ("duration", took["long"], took["few"]),
+    ):
+        ratios = (large - took["one"]) / (small - took["one"])
+        report(f"Ten times the {name}", ratios, "<= 10.5")
 
     with tempfile.TemporaryDirectory() as folder:
         make(1, path=Path(folder) / "first")

@@ -44,6 +44,17 @@ def one_thread() -> Iterator[None]:
                 limit.restore_original_limits()
 
 
+@cache
+def _keep_freed_memory() -> None:
+    """Have the C library keep the memory that one batch frees, for the next.
+
+    glibc gives free memory back to the system beyond twice the largest block that was
+    ever freed, for blocks of up to 32 MiB. A new process would otherwise fetch every
+    page again for each batch. This block is never touched, and so costs nothing.
+    """
+    np.empty(31 * 2**20, np.uint8)
+
+
 def empty_series(recipe: Recipe, n: int) -> Batch:
     """Make room for the variables of ``n`` items whose shapes are known beforehand."""
     n_times, scene = recipe.simulator.timing.n_times, recipe.simulator.scene
@@ -76,6 +87,7 @@ def make_batch(recipe: Recipe, items: range, into: Target | None = None) -> Batc
 
     Those of :func:`empty_series` go straight ``into`` a whole dataset's, if given.
     """
+    _keep_freed_memory()
     batch = empty_series(recipe, len(items)) if into is None else {}
     rows = slice(items.start, items.stop)
     series = batch if into is None else {k: (d, v[rows]) for k, (d, v) in into.items()}

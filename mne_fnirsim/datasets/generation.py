@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import closing
 from functools import partial
-from itertools import chain, count, pairwise
+from itertools import count, tee
 from typing import TYPE_CHECKING, Unpack
 
 from ..io import TemplateLike
@@ -21,7 +20,7 @@ from .labels import attributes, coordinates, to_xarray
 from .reading import read_dataset
 from .recipe import KEEP, Recipe
 from .settings import check_settings, describe
-from .sizes import check_memory, choose_batch_size
+from .sizes import check_memory, choose_batch_size, chunk_spans, tapered_spans
 from .store import check_path, open_store
 
 if TYPE_CHECKING:
@@ -152,27 +151,27 @@ def simulate_dataset(
         size = choose_batch_size(recipe, size, n)
 
         def batches(
-            start: int, size: int, make: Callable[..., Batch] = make_batch
+            spans: Iterable[range], done: int, make: Callable[..., Batch] = make_batch
         ) -> Generator[tuple[range, Batch]]:
-            spans = _chunk_spans(start, n, size)
-            results = run_bounded(make, recipe, spans, n_jobs=n_jobs, ahead=_AHEAD)
+            spans, tasks = tee(spans)
+            results = run_bounded(make, recipe, tasks, n_jobs=n_jobs, ahead=_AHEAD)
             title, quiet = f"Simulating {recipe.kind}", not show_progress()
-            bar = tqdm(desc=title, total=n, initial=start, disable=quiet)
+            bar = tqdm(desc=title, total=n, initial=done, disable=quiet)
             with closing(results), bar:
-                for items, batch in zip(
-                    _chunk_spans(start, n, size), results, strict=True
-                ):
+                for items, batch in zip(spans, results, strict=True):
                     yield items, batch
                     bar.update(len(items))
 
         if folder is None:
             remedy = "Pass path= to stream it to disk, or use iter_batches."
             check_memory(recipe, n, "This dataset", remedy)
-            if batch_size is None and workers > 1:  # They then end at about one time.
-                size = min(size, math.ceil(n / (_AHEAD * workers)))
+            if batch_size is None and workers > 1:
+                spans = tapered_spans(n, size, workers)
+            else:
+                spans = chunk_spans(0, n, size)
             whole = empty_series(recipe, n)
             make = partial(make_batch, into=Target(whole))
-            with closing(batches(0, size, make)) as made:
+            with closing(batches(spans, 0, make)) as made:
                 for items, batch in made:
                     place(whole, n, items, batch)
             return to_xarray(whole, range(n), coords, attributes(recipe))
@@ -182,20 +181,12 @@ def simulate_dataset(
         if header is not None and header["n_done"] >= n:
             check_settings(folder, header, describe(recipe))
         else:
-            with (
-                open_store(folder, recipe, n, size) as store,
-                closing(batches(store.n_done, store.batch_size)) as made,
-            ):
-                for items, batch in made:
-                    store.write(items, batch)
+            with open_store(folder, recipe, n, size) as store:
+                spans = chunk_spans(store.n_done, n, store.batch_size)
+                with closing(batches(spans, store.n_done)) as made:
+                    for items, batch in made:
+                        store.write(items, batch)
     return read_dataset(folder, partial=True).isel(item=slice(n))
-
-
-def _chunk_spans(start: int, stop: int, size: int) -> Iterator[range]:
-    """Split the items from ``start`` to ``stop`` at the multiples of ``size``."""
-    if start < stop:
-        edges = chain([start], range(start - start % size + size, stop, size), [stop])
-        yield from (range(*pair) for pair in pairwise(edges))
 
 
 @shows_options

@@ -149,6 +149,11 @@ class Recipe:
         sfreq, n_times, _ = self.simulator.timing
         return (self.first + np.arange(n_times)) / sfreq
 
+    @property
+    def n_samples(self) -> int:
+        """The samples of one item, over all channels and wavelengths."""
+        return self.simulator.scene.dark.size * self.simulator.timing.n_times
+
     @cached_property
     def sensors(self) -> dict[str, str]:
         """The unit of each auxiliary series that the items keep."""
@@ -162,9 +167,8 @@ class Recipe:
         """Give a trial's class. Each comes once before any comes again."""
         block, place = divmod(i, len(self.classes))
         draws = NamedDraws.of(self.seed).child(f"classes/{block}")
-        return sorted(range(len(self.classes)), key=lambda k: draws.normal(str(k)))[
-            place
-        ]
+        order = sorted(range(len(self.classes)), key=lambda k: draws.normal(str(k)))
+        return order[place]
 
     def subject_of(self, i: int) -> int:
         """Give an item's subject. They take turns, with every class in a turn."""
@@ -183,8 +187,7 @@ class Recipe:
 
     def draw_all(self, items: range) -> Iterator[Run]:
         """Simulate the same items as :meth:`draw` does, the short ones side by side."""
-        samples = self.simulator.scene.dark.size * self.simulator.timing.n_times
-        size = min(max(_SIDE_BY_SIDE // samples, 1), 16)
+        size = min(max(_SIDE_BY_SIDE // self.n_samples, 1), 16)
         for first in range(0, len(items), size):
             yield from finish([self._steps(i) for i in items[first : first + size]])
 

@@ -14,10 +14,10 @@ from .batches import one_thread
 from .labels import attributes
 from .recipe import Recipe
 
-#: The version of the method that turns settings and a seed into items. Raise it, once
-#: in a release, with any change to what an item holds: the random streams, a part of
-#: the model, the light transport, the labels or the set of variables. A store of
-#: another method then opens, and does not grow. Stores of format 1 have method 1.
+#: The version of the method that turns settings and a seed into items. Raise it with
+#: any change to what an item holds: the random streams, a part of the model, the light
+#: transport, the labels or the set of variables. A store of another method then opens,
+#: and does not grow. Stores of format 1 have method 1.
 METHOD = 3
 
 # The settings that every method describes in the same way.

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from .recipe import Recipe
 
 _BATCH_SAMPLES = 2_000_000  # of one variable
 _BATCH_BYTES = 2**29  # Zarr holds a whole chunk in memory, however few items it has.
+_SMALLEST_SHARE = 100  # A worker's last task is one part in this many of its work.
 _LABEL_BYTES = 1000  # an item's events and labels, and then its parameters
 
 
@@ -33,14 +35,30 @@ def item_bytes(recipe: Recipe) -> tuple[int, int]:
 
 def choose_batch_size(recipe: Recipe, wanted: int | None, n: int) -> int:
     """Give the size of a task and a chunk, on which the items do not depend."""
-    samples = recipe.simulator.scene.dark.size * recipe.simulator.timing.n_times
-    usual = max(min(_BATCH_SAMPLES // samples, 256), 1)
+    usual = max(min(_BATCH_SAMPLES // recipe.n_samples, 256), 1)
     if wanted is None:
         return usual
     most = max(min(_BATCH_BYTES // sum(item_bytes(recipe)), n), usual)
     if wanted > most:
         logger.info(f"Using batch_size={most}, which gives the same items.")
     return min(wanted, most)
+
+
+def chunk_spans(start: int, stop: int, size: int) -> Iterator[range]:
+    """Split the items from ``start`` to ``stop`` at the multiples of ``size``."""
+    while start < stop:
+        end = min(start - start % size + size, stop)
+        yield range(start, end)
+        start = end
+
+
+def tapered_spans(n: int, size: int, workers: int) -> Iterator[range]:
+    """Split ``n`` items into tasks that shrink, so that the workers end together."""
+    start, least = 0, max(n // (_SMALLEST_SHARE * workers), 1)
+    while left := n - start:
+        length = min(max(left // (2 * workers), least), size, left)
+        yield range(start, start + length)
+        start += length
 
 
 def check_memory(recipe: Recipe, n: int, what: str, remedy: str) -> None:

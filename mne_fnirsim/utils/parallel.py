@@ -7,7 +7,6 @@ gives it to every worker that joins.
 """
 
 import pickle
-import tempfile
 import threading
 import uuid
 import warnings
@@ -24,6 +23,7 @@ import joblib
 from joblib.parallel import get_active_backend
 
 from .checks import check_count
+from .handover import leave, take, temporary_folder
 
 Result = TypeVar("Result")
 _LOCAL = ("LokyBackend", "MultiprocessingBackend")  # processes that see our files
@@ -128,43 +128,13 @@ def run_bounded(
                 return
             job: Any = function
             if workers > 1 and type(backend).__name__ in _LOCAL:
-                folder = folder or stack.enter_context(_temporary_folder())
-                job = partial(_to_folder, function, folder)
+                folder = folder or stack.enter_context(temporary_folder())
+                job = partial(leave, function, folder)
             with closing(
                 run_jobs(job, shared, some, n_jobs=n_jobs, prefer="processes")
             ) as jobs:
-                results = (r.take() if isinstance(r, _Left) else r for r in jobs)
+                results = map(take, jobs)
                 yield from list(results) if idle else results
-
-
-@dataclass
-class _Left:
-    """A result that waits in a file. Large arrays take far longer through a pipe."""
-
-    path: Path
-
-    def take(self) -> Any:
-        with self.path.open("rb") as file:
-            result = pickle.load(file)
-        self.path.unlink()
-        return result
-
-
-def _to_folder(function: Callable[..., Any], folder: str, *arguments: Any) -> Any:
-    result, path = function(*arguments), Path(folder) / uuid.uuid4().hex
-    try:
-        with path.open("wb") as file:
-            pickle.dump(result, file, pickle.HIGHEST_PROTOCOL)
-    except OSError:  # With no room there, the pipe will do.
-        path.unlink(missing_ok=True)
-        return result
-    return _Left(path)
-
-
-def _temporary_folder() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(
-        prefix="mne-fnirsim-", ignore_cleanup_errors=True
-    )
 
 
 class _Parcel:
@@ -220,7 +190,7 @@ class _Job:
 
 
 def _to_file(data: bytes) -> tuple[str, Callable[[], None]]:
-    folder = _temporary_folder()
+    folder = temporary_folder()
     path = Path(folder.name) / uuid.uuid4().hex
     path.write_bytes(data)
     return str(path), folder.cleanup

@@ -70,7 +70,9 @@ def test_labels_are_balanced_and_name_the_active_side(trials):
     np.testing.assert_allclose(active[left], (drawn * gains)[left], rtol=0.01)
 
 
-@pytest.mark.parametrize("options", [{"batch_size": 5}, {"batch_size": 4, "n_jobs": 2}])
+@pytest.mark.parametrize(
+    "options", [{"batch_size": 5}, {"batch_size": 4, "n_jobs": 2}, {"n_jobs": 2}]
+)
 def test_items_depend_on_seed_and_index_alone(trials, motor_forward, options):
     again = fs.simulate_dataset("motor", 24, forward=motor_forward, rng=0, **options)
     xr.testing.assert_identical(again, trials)

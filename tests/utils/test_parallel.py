@@ -13,6 +13,8 @@ import pytest
 import xarray as xr
 
 import mne_fnirsim as fs
+from mne_fnirsim.datasets.sizes import tapered_spans
+from mne_fnirsim.utils.handover import leave, take
 from mne_fnirsim.utils.parallel import count_workers, run_bounded, run_jobs
 
 
@@ -202,3 +204,28 @@ def test_results_come_by_files_that_do_not_stay(tmp_path, monkeypatch, room):
     assert [r[0] for r in results] == [*range(n)] and results[0].flags.writeable
     gc.collect()
     assert not [*tmp_path.glob("mne-fnirsim-*")]
+
+
+def test_a_file_that_was_read_serves_again_and_no_other(tmp_path):
+    def left(size):
+        return leave(np.full, str(tmp_path), size, size)
+
+    long, unread = left(1000), left(500)
+    first = take(long)
+    short, new = left(3), left(2000)
+    assert len([*tmp_path.iterdir()]) == 3
+    results = first, *map(take, (unread, short, new))
+    for size, result in zip((1000, 500, 3, 2000), results, strict=True):
+        assert result.tolist() == [size] * size
+
+
+@pytest.mark.parametrize("n", [1, 3, 100, 1000, 12345])
+@pytest.mark.parametrize("workers", [2, 7])
+def test_tapered_tasks_hold_each_item_and_end_together(n, workers):
+    spans, busy = list(tapered_spans(n, 65, workers)), np.zeros(workers)
+    assert [i for span in spans for i in span] == [*range(n)]
+    assert max(map(len, spans)) <= 65
+    for span in spans:
+        busy[busy.argmin()] += len(span)
+    assert np.ptp(busy) <= max(0.01 * n / workers, 1)
+    assert len(spans) <= n / 65 + 11 * workers
