@@ -29,9 +29,10 @@ def timed(function: Callable[[], Any]) -> float:
 
 
 def report(name: str, ratios: Any, target: str) -> None:
-    """Print the median of the rounds' ratios, and their range."""
-    low, middle, high = np.quantile(ratios, [0, 0.5, 1])
-    print(f"{name:44}{middle:6.2f} ({low:.2f} to {high:.2f})   target {target}")
+    """Print the median of the rounds' ratios, and their quartiles."""
+    low, middle, high = np.quantile(ratios, [0.25, 0.5, 0.75])
+    line = f"{name:44}{middle:6.2f} ({low:.2f} to {high:.2f})   target {target}"
+    print(line, flush=True)
 
 
 def main() -> None:
@@ -39,7 +40,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("recording", type=Path, help="a run on the tapping probe")
     parser.add_argument("-n", type=int, default=1000, help="the number of trials")
-    parser.add_argument("--rounds", type=int, default=21, help="for each median")
+    parser.add_argument("--rounds", type=int, default=41, help="for each median")
     arguments = parser.parse_args()
     mne.set_log_level("warning")
     n, raw = arguments.n, mne.io.read_raw_snirf(arguments.recording, preload=True)
@@ -64,7 +65,7 @@ def main() -> None:
         "finger-tapping": partial(make, n, model="finger-tapping"),
         "default": partial(make, n),
         "two": partial(make, n, n_jobs=2),
-        "one": partial(make, 1),
+        "ten ones": lambda: [make(1) for _ in range(10)],
         "few": partial(make, few),
         # A small job that drops its result hands its memory on to the next, which the
         # large job cannot do. These keep theirs, and so need as much new memory as it.
@@ -81,12 +82,13 @@ def main() -> None:
     for model, target in (("finger-tapping", "<= 4"), ("default", "<= 10")):
         report(f"{model} / floor", took[model] / took["floor"], target)
     report("Throughput, two workers / one", took["default"] / took["two"], ">= 1.8")
+    setup = took["ten ones"] / 10
     for name, large, small in (
         ("trials, both in new memory", took["default"], took["ten few"] / 10),
         ("trials, the few in used memory", took["default"], took["few"]),
         ("duration", took["long"], took["few"]),
     ):
-        ratios = (large - took["one"]) / (small - took["one"])
+        ratios = (large - setup) / (small - setup)
         report(f"Ten times the {name}", ratios, "<= 10.5")
 
     with tempfile.TemporaryDirectory() as folder:

@@ -60,7 +60,12 @@ def main() -> None:
                 seconds = {"design, s": time.perf_counter() - start}
                 forward = fs.make_forward(info, verbose=False)
                 rows[name, slots] = judge(forward, regions) | seconds
-    print(pd.DataFrame(rows).T.round(1).to_string())
+        print(pd.DataFrame(rows).T.round(1).to_string())
+        people = {"head": fs.Population(cap_shift=5), "verbose": False}
+        for target in (["M1_L", "M1_R"], ["DLPFC_L", "DLPFC_R"]):
+            start = time.perf_counter()
+            fs.design_montage(target, n_sources=8, n_detectors=8, **people)
+            print(f"{target} for a population: {time.perf_counter() - start:.1f} s")
 
 
 if __name__ == "__main__":
