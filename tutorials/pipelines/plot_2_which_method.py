@@ -90,7 +90,7 @@ for name in list(pipelines)[1:]:
 # %%
 # Regression on all short-separation channels wins by far, with a third of the error,
 # and TDDR is the better of the two motion corrections. But look at the correlation too:
-# that of HbO does not rise, because the scalp follows the task, and regressing it out
+# that of HbO hardly rises, because the scalp follows the task, and regressing it out
 # takes part of the response along. To estimate a response, put the short channels into
 # the GLM beside the task.
 #

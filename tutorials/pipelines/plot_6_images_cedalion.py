@@ -87,7 +87,8 @@ cost = scores.difference("Colin27", "Own head").query("type == 'hbo'")
 print("\nColin27 less the own head:", cost.round(2).to_string(index=False), sep="\n")
 
 # %%
-# Both images find the patch, at a quarter of its true size, and on average more than a
-# centimetre from its centre: that is the price of regularisation and of physiology.
-# The atlas head costs some 2 mm more, and 0.1 of correlation. It is a mild case, since
-# a made head has Colin27's folds and a real one does not.
+# Both images find the patch, at about a fifth of its true amplitude, and on average
+# more than a centimetre from its centre: that is the price of regularisation and of
+# physiology. The atlas head costs 0.1 of correlation, and adds no error of localisation
+# that 20 runs can show. It is a mild case, since a made head has Colin27's folds and a
+# real one does not.

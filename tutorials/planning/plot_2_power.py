@@ -63,5 +63,5 @@ print("\nThe fewest subjects tried that give 80 % power:", enough.to_string(), s
 # not enough.
 #
 # The intervals are wide because 200 subjects make only eight studies of 25; raise ``n``
-# before you rely on a figure. The answer holds for the effect that was stated, so try
-# the smallest one that would matter.
+# before you rely on a figure, or on a false-positive rate a little above 0.05. The
+# answer holds for the effect that was stated, so try the smallest that would matter.

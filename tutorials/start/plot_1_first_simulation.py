@@ -102,6 +102,10 @@ print(f"Peak ΔHbO in the cortex: {1e6 * cortex:.1f} µM")
 print(f"In the clean channel: {1e6 * channel:.2f} µM, or {channel / cortex:.1%} of it")
 
 # %%
+# The measured average is far from the clean one. The task also changes blood pressure
+# and the scalp's blood flow, and nine trials do not average the slow waves out. The
+# tutorials on pipelines remove much of both with the short-separation channels.
+#
 # The modified Beer-Lambert law spreads the change over the whole path, of which the
 # active cortex is only a few mm: the partial-volume effect. So to score a pipeline's
 # amplitudes, compare with the clean twin, and not with the cortex.

@@ -84,7 +84,7 @@ legend = ax.legend()
 # %%
 # The Jacobian-free model puts nearly all of the response into one channel, which stands
 # apart as a pale stripe. The autoregressive model copies the recording's correlations,
-# and has neither a Mayer-wave nor a cardiac peak.
+# and misses its cardiac peak.
 #
 # In the paper's model one systemic time course drives every channel, so
 # short-separation regression removes the physiology perfectly, and a pipeline tested on
