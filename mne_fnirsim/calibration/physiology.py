@@ -256,9 +256,8 @@ def make_noise(
     for name in ("source", "shot", "detector"):  # A term that no channel shows.
         if (errors.get(name) or 0) > values[name]:
             errors[name] = None
-    errors |= {
-        f"colour[{i}]": e / level for i, e in enumerate(spectrum.errors["colour"])
-    }
+    unscaled = _spectral_errors(spectrum, colour="colour")
+    errors |= {name: error and error / level for name, error in unscaled.items()}
     errors["bandwidth"] = 0.0
     weights = _weights("noise", spectrum, chosen)
     columns = {"size": size, **_correlations("noise", spectrum, weights)}

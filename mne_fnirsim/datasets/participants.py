@@ -3,7 +3,6 @@
 import os
 import re
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -50,12 +49,14 @@ def read_participants(given: Any) -> pd.DataFrame:
 def _typed(column: pd.Series) -> pd.Series:
     """Turn a column of text into numbers, if all that it holds are such."""
     column = column.mask(column.map(is_missing))
-    with suppress(ValueError):
-        if column.name != "participant_id":
-            numbers = pd.Series(to_numbers(column, "", ""), column.index)
-            whole = column.astype(str).str.fullmatch(r"[+-]?\d+").all()
-            return pd.to_numeric(column) if whole else numbers
-    return column
+    if column.name == "participant_id":
+        return column
+    try:
+        numbers = pd.Series(to_numbers(column, "", ""), column.index)
+        whole = column.astype(str).str.fullmatch(r"[+-]?\d+").all()
+        return pd.to_numeric(column) if whole else numbers
+    except ValueError:
+        return column
 
 
 def options_of(row: pd.Series, options: dict[str, Any]) -> dict[str, Any]:

@@ -25,11 +25,11 @@ def item_bytes(recipe: Recipe) -> tuple[int, int]:
         elif name == "aux":
             series += 4 * len(recipe.sensors) * n_times
         elif name == "artifact_mask":
-            rest += scene.dark.size * n_times
+            rest += recipe.n_samples
         elif name == "parameters":
             rest += 40 * scene.dark.size + _LABEL_BYTES
         else:
-            series += 4 * scene.dark.size * n_times
+            series += 4 * recipe.n_samples
     return series, rest
 
 
