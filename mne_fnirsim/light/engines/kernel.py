@@ -23,6 +23,7 @@ from .beams import Beam
 from .simd import (
     add_pair,
     centred,
+    choose,
     circle,
     compiled,
     cross_planes,
@@ -69,11 +70,13 @@ def make_tags(worth: np.ndarray, zones: np.ndarray, tissues: np.ndarray) -> np.n
 @inlined
 def _look(f: Any, n: Any, planes: Any, cells: Any) -> None:
     """Read each photon's element: the distances to its faces, and its tag."""
-    for i in range(LANES):
-        e = np.int64(n[ELEMENT + i])
-        ray = (f[X + i], f[Y + i], f[Z + i], f[DX + i], f[DY + i], f[DZ + i])
-        cross_planes(planes, 16 * e, ray, f, HIT + 4 * i)
-        n[TAG + i] = cells[8 * e + _TAG]
+    for i in range(0, LANES, 4):
+        a, b = np.int64(n[ELEMENT + i]), np.int64(n[ELEMENT + i + 1])
+        c, d = np.int64(n[ELEMENT + i + 2]), np.int64(n[ELEMENT + i + 3])
+        rays = (X + i, Y + i, Z + i, DX + i, DY + i, DZ + i)
+        cross_planes(planes, (16 * a, 16 * b, 16 * c, 16 * d), f, rays, HIT + 4 * i)
+        n[TAG + i], n[TAG + i + 1] = cells[8 * a + _TAG], cells[8 * b + _TAG]
+        n[TAG + i + 2], n[TAG + i + 3] = cells[8 * c + _TAG], cells[8 * d + _TAG]
 
 
 @inlined
@@ -86,9 +89,9 @@ def _pick(values: tuple, tag: Any) -> Any:
     """Give the value for a tag's tissue, with no read from memory."""
     a, b, c, d, e = values
     tissue = u32(tag & u32(7))
-    outer = a if tissue == u32(1) else b
-    inner = d if tissue == u32(4) else e
-    return outer if tissue < u32(3) else (c if tissue == u32(3) else inner)
+    outer = choose(tissue == u32(1), a, b)
+    inner = choose(tissue == u32(4), d, e)
+    return choose(tissue < u32(3), outer, choose(tissue == u32(3), c, inner))
 
 
 @inlined
@@ -116,13 +119,10 @@ def _move(f: Any, n: Any, optics: tuple, g: Any) -> None:
         two, n[R0 + i], n[R1 + i], n[R2 + i], n[R3 + i] = next_random(a, b, c, d)
         t0, t1 = f[HIT + 4 * i], f[HIT + 4 * i + 1]
         t2, t3 = f[HIT + 4 * i + 2], f[HIT + 4 * i + 3]
-        first, second = t0 if t0 < t1 else t1, t2 if t2 < t3 else t3
-        face = (
-            (u32(0) if t0 < t1 else u32(1))
-            if first < second
-            else (u32(2) if t2 < t3 else u32(3))
-        )
-        wall = first if first < second else second
+        first, second = choose(t0 < t1, t0, t1), choose(t2 < t3, t2, t3)
+        faces = choose(t0 < t1, u32(0), u32(1)), choose(t2 < t3, u32(2), u32(3))
+        face = choose(first < second, faces[0], faces[1])
+        wall = choose(first < second, first, second)
         wall = wall if wall > f32(_NUDGE) else f32(_NUDGE)
         tag = n[TAG + i]
         n[ZONE + i] = n[BATCH + i] + u32(u32(tag >> u32(3)) & u32(0xFFFF))
@@ -140,7 +140,7 @@ def _move(f: Any, n: Any, optics: tuple, g: Any) -> None:
         a0, a1 = _pick(loss0, tag), _pick(loss1, tag)
         track0 = f[W0 + i] * step * mean_decay(step * a0)
         track1 = f[W1 + i] * step * mean_decay(step * a1)
-        more = _pick(contrast, tag) if scatters else f32(0)
+        more = choose(scatters, _pick(contrast, tag), f32(0))
         w0 = (f[W0 + i] - track0 * a0) * (f32(1) + more)
         w1 = (f[W1 + i] - track1 * a1) * (f32(1) - more)
         f[PATH + i], f[W0 + i], f[W1 + i] = path, w0, w1
@@ -173,9 +173,8 @@ def _score(f: Any, n: Any, planes: Any, cells: Any, track: Any, by_zone: Any) ->
         beyond = max(beyond, np.int64(0))
         prefetch(planes, 16 * beyond)
         prefetch(cells, 8 * beyond)
-    for i in range(LANES):
         both = f[TRACK0 + i], f[TRACK1 + i]
-        add_pair(track, 8 * np.int64(n[ELEMENT + i]) + _TRACK, both)
+        add_pair(track, 8 * e + _TRACK, both)
         add_pair(by_zone, 2 * np.int64(n[ZONE + i]), both)
     odd = np.uint64(0)
     for i in range(LANES):

@@ -50,6 +50,16 @@ def pointer(_context: Any, array: Any) -> tuple:
 
 
 @intrinsic
+def choose(_context: Any, test: Any, one: Any, other: Any) -> tuple:
+    """Give ``one if test else other``; nested, those compile to many more masks."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(*args)
+
+    return one(test, one, one), generate
+
+
+@intrinsic
 def lowest_bit(_context: Any, mask: Any) -> tuple:
     """Give the place of the lowest bit that is set."""
 
@@ -96,33 +106,40 @@ def add_pair(_context: Any, sums: Any, at: Any, values: Any) -> tuple:
 
 @intrinsic
 def cross_planes(
-    _context: Any, planes: Any, at: Any, ray: Any, out: Any, to: Any
+    _context: Any, planes: Any, at: Any, state: Any, rays: Any, to: Any
 ) -> tuple:
-    """Store a ray's distances to the four faces of an element, all at once.
+    """Store four rays' distances to the four faces of their elements, all at once.
 
-    ``planes[at : at + 16]`` holds the outward normals' x, y and z, then the offsets.
-    ``ray`` is (x, y, z, dx, dy, dz). Faces that the ray moves away from get `NEVER`.
+    From each of the four places ``at``, ``planes`` holds the outward normals' x, y and
+    z, then the offsets. ``rays`` are the places in ``state`` of x, y, z, dx, dy and dz,
+    four in a row each. The distances go into ``state`` from ``to``, ray by ray. Faces
+    that a ray moves away from get `NEVER`.
     """
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        four = ir.VectorType(ir.FloatType(), 4)
-        lanes = ir.Constant(ir.VectorType(ir.IntType(32), 4), [0] * 4)
+        four, all_ = (ir.VectorType(ir.FloatType(), count) for count in (4, 16))
         fused = ("contract",)
 
-        def address(base: Any, index: Any) -> Any:
-            return builder.bitcast(builder.gep(base, [index]), four.as_pointer())
+        def load(base: Any, places: Any, which: int, ahead: int = 0) -> Any:
+            first = builder.gep(base, [builder.extract_value(places, which)])
+            first = builder.bitcast(first, four.as_pointer())
+            return builder.load(builder.gep(first, [ir.IntType(32)(ahead)]), align=4)
+
+        def shuffle(one: Any, other: Any, order: list[int]) -> Any:
+            kind = ir.VectorType(ir.IntType(32), len(order))
+            return builder.shuffle_vector(one, other, kind(order))
+
+        def join(one: Any, other: Any) -> Any:
+            return shuffle(one, other, list(range(2 * one.type.count)))
 
         def spread(k: int) -> Any:
-            value = builder.extract_value(args[2], k)
-            one = builder.insert_element(four(ir.Undefined), value, ir.IntType(32)(0))
-            return builder.shuffle_vector(one, one, lanes)
+            values = load(args[2], args[3], k)
+            return shuffle(values, values, [i // 4 for i in range(16)])
 
-        rows = [
-            builder.load(
-                address(args[0], builder.add(args[1], args[1].type(k))), align=4
-            )
-            for k in (0, 4, 8, 12)
-        ]
+        rows = []
+        for k in range(4):
+            a, b, c, d = (load(args[0], args[1], ray, k) for ray in range(4))
+            rows.append(join(join(a, b), join(c, d)))
         gap, speed = rows[3], builder.fmul(rows[0], spread(3), flags=fused)
         for k in range(3):
             along = builder.fmul(rows[k], spread(k), flags=fused)
@@ -130,12 +147,13 @@ def cross_planes(
         for k in (1, 2):
             along = builder.fmul(rows[k], spread(3 + k), flags=fused)
             speed = builder.fadd(speed, along, flags=fused)
-        ahead = builder.fcmp_ordered(">", speed, four([0.0] * 4))
-        distance = builder.select(ahead, builder.fdiv(gap, speed), four([NEVER] * 4))
-        builder.store(distance, address(args[3], args[4]), align=4)
+        ahead = builder.fcmp_ordered(">", speed, all_([0.0] * 16))
+        distance = builder.select(ahead, builder.fdiv(gap, speed), all_([NEVER] * 16))
+        out = builder.bitcast(builder.gep(args[2], [args[4]]), all_.as_pointer())
+        builder.store(distance, out, align=4)
         return context.get_dummy_value()
 
-    return numba.types.void(planes, at, ray, out, to), generate
+    return numba.types.void(planes, at, state, rays, to), generate
 
 
 @inlined
