@@ -101,13 +101,12 @@ class Cache:
         buffer = io.BytesIO()
         with h5py.File(buffer, "w") as file:
             file.update(arrays)
-        buffer.seek(0, io.SEEK_END)
-        buffer.write(_checksum(key, buffer.getvalue()))
+        content = buffer.getbuffer()
         target = self.folder / (key + _SUFFIX)
         with self._or_warn():
             target.parent.mkdir(parents=True, exist_ok=True)
-            with atomic_path(target, overwrite=True) as path:
-                path.write_bytes(buffer.getbuffer())
+            with atomic_path(target, overwrite=True) as path, path.open("wb") as out:
+                out.writelines([content, _checksum(key, content)])
 
     def get(
         self, key: str, compute: Callable[[], dict[str, np.ndarray]]

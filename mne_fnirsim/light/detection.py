@@ -33,23 +33,23 @@ class Window:
 
     def detect(self, escaped: np.ndarray, escaped_path: np.ndarray) -> np.ndarray:
         """Turn (..., triangle) into (..., 2): light, and light times pathlength."""
-        light = escaped[..., self.triangles] @ self.weight
-        path = escaped_path[..., self.triangles] @ (self.weight * self.stretch)
+        light = escaped.take(self.triangles, -1) @ self.weight
+        path = escaped_path.take(self.triangles, -1) @ (self.weight * self.stretch)
         return np.stack([light, path], axis=-1)
 
 
 def make_window(head: Head, beam: Beam, partner: np.ndarray) -> Window:
     """Lay a window round the optode at a channel's other end."""
-    centres, radii = (part[beam.triangles] for part in scalp_discs(head))
+    centres, radii = (part.take(beam.triangles, 0) for part in scalp_discs(head))
     span = float(np.linalg.norm(partner - beam.position))
     size = min(span, _MAX_SPAN)
-    apart = np.linalg.norm(centres - partner, axis=1)
+    apart = np.sqrt(_squares(centres - partner))
     near = np.flatnonzero(apart < 2 * radii + _ACROSS * size)
     corners = head.scalp.vertices[head.scalp.triangles[beam.triangles[near]]]
     points = _POINTS @ corners
-    distance = np.linalg.norm(points - beam.position, axis=2)
+    distance = np.sqrt(_squares(points - beam.position))
     along = (distance - span) ** 2
-    across = ((points - partner) ** 2).sum(2) - along
+    across = _squares(points - partner) - along
     offset = (along / _ALONG**2 + across / _ACROSS**2) / size**2
     # On a coarse mesh, the window widens until it holds some points.
     cover = np.maximum(1 - offset / max(1, 2.25 * offset.min()), 0).mean(1)
@@ -62,6 +62,10 @@ def make_window(head: Head, beam: Beam, partner: np.ndarray) -> Window:
     weight = cover / light.mean(1) / (cover @ area)
     keep = cover > 0
     return Window(near[keep], weight[keep], stretch[keep])
+
+
+def _squares(vectors: np.ndarray) -> np.ndarray:
+    return np.einsum("...i,...i", vectors, vectors)
 
 
 def mean_path(groups: np.ndarray) -> tuple[float, float]:

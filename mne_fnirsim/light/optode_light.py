@@ -13,8 +13,26 @@ def pack(tallies: list[Tally], n_photons: int) -> dict[str, np.ndarray]:
     elements = np.flatnonzero(np.any([tally.fluence > 0 for tally in tallies], axis=0))
     parts = {name: [getattr(tally, name) for tally in tallies] for name in _BY_BATCH}
     parts["fluence"] = [tally.fluence[elements] for tally in tallies]
-    sums = {name: np.array(v, np.float32) * n_photons for name, v in parts.items()}
+    sums: dict[str, np.ndarray] = {
+        name: np.array(values, np.float32) * n_photons for name, values in parts.items()
+    }
+    # Most of a batch is zero. A bit for each value tells which are kept.
+    for name in _BY_BATCH:
+        kept = sums[name] != 0
+        sums[name] = sums[name].take(np.flatnonzero(kept))
+        sums[f"{name}_kept"] = np.packbits(kept, axis=-1)
     return sums | {"elements": elements.astype(np.int32)}
+
+
+def _unpack(run: dict[str, np.ndarray], beam: Beam) -> dict[str, np.ndarray]:
+    """Put the zeros back."""
+    sums = {name: run[name] for name in ("elements", "fluence")}
+    for name in _BY_BATCH:
+        count = len(beam.zones if name == "track" else beam.triangles)
+        kept = np.unpackbits(run[f"{name}_kept"], axis=-1, count=count).view(bool)
+        sums[name] = np.zeros(kept.shape, np.float32)
+        sums[name].ravel()[np.flatnonzero(kept)] = run[name]
+    return sums
 
 
 class OptodeLight:
@@ -28,10 +46,10 @@ class OptodeLight:
 
     def add(self, run: dict[str, np.ndarray], n_photons: int) -> None:
         """Add the next block, as `pack` gave it."""
+        old, run = self._sums, _unpack(run, self.beam)
         if self.blocks:
-            old, run = self._sums, dict(run)
             for name in _BY_BATCH:
-                run[name] = run[name] + old[name]
+                run[name] += old[name]
             held = np.zeros(self._n_elements, bool)
             held[old["elements"]] = held[run["elements"]] = True
             elements = np.flatnonzero(held).astype(np.int32)

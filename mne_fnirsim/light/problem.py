@@ -17,6 +17,8 @@ DARK_BEYOND = 65.0  # mm
 
 # Raise this with any change to the numbers that a seed gives.
 _METHOD_VERSION = 2
+# Raise this with any change to what `pack` puts in the cache.
+_RUN_LAYOUT = 2
 # An optode's photons depend on its partners only through these few separations and
 # directions, so that they mostly serve again when a partner moves.
 _REACHES = np.array([SHORT + SLACK, 25.5, 35.5, LONGEST + SLACK, DARK_BEYOND])
@@ -104,7 +106,7 @@ class Problem:
             self.positions[run.optode],
             self.beams[run.optode].reach,
             self.beams[run.optode].aims,
-            f"{self.size_of(run)} {self.seed_of(run)}",
+            f"{self.size_of(run)} {self.seed_of(run)} {_RUN_LAYOUT}",
         )
 
     @property

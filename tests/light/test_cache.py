@@ -8,12 +8,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
+from numpy.testing import assert_allclose, assert_array_equal
 
 from mne_fnirsim.anatomy import make_slab
 from mne_fnirsim.light import optical_properties
 from mne_fnirsim.light.cache import Cache
 from mne_fnirsim.light.engines import NumbaEngine
+from mne_fnirsim.light.engines.beams import aim_beam
+from mne_fnirsim.light.optics import Medium
+from mne_fnirsim.light.optode_light import OptodeLight, pack
 
 
 @pytest.fixture
@@ -229,3 +232,18 @@ def test_processes_trace_different_montages_in_one_cache(tmp_path):
     for k, found in zip(starts, totals, strict=True):
         assert found == totals[0][k:] + totals[0][:k]
     assert not list(tmp_path.rglob(".partial-*"))
+
+
+def test_runs_are_kept_without_their_zeros_and_add_up_whole(slab):
+    medium = Medium(np.full(5, 0.02), np.full(5, 0.9), np.zeros(5), 1.4)
+    beam = aim_beam(slab, np.array([0.4, 0.7, 0]), 25)
+    light, tallies = OptodeLight(beam, len(slab.elements)), []
+    for seed in range(2):
+        tallies.append(NumbaEngine().trace(slab, medium, beam, 500, seed))
+        run = pack(tallies[-1:], 500)
+        assert run["escaped"].size == np.count_nonzero(tallies[-1].escaped)
+        assert run["escaped"].size < tallies[-1].escaped.size / 2
+        light.add(run, 500)
+    for name in ("track", "escaped", "escaped_path"):
+        expected = 500 * sum(getattr(tally, name) for tally in tallies)
+        assert_allclose(light[name][0], expected, rtol=1e-6)
