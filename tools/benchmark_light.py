@@ -165,6 +165,21 @@ def equal_error(trees: dict[str, Path], seeds: int) -> float:
     return float(np.mean([run["cpu"] for run in runs["now"]]))
 
 
+def dense(trees: dict[str, Path], optodes: int, turns: int) -> None:
+    """Compare CPU time on a dense montage. One pair of runs can be off by a quarter."""
+    runs = [
+        [run_job(tree, "dense", optodes) for tree in trees.values()]
+        for _ in range(turns)
+    ]
+    cpu, error = (np.array([[r[k] for r in pair] for pair in runs]) for k in runs[0][0])
+    before, now = cpu.mean(0)
+    print(
+        f"  {optodes} optodes: {now / before:.2f} ({now:.0f} s over {before:.0f} s); "
+        f"by turn {(cpu[:, 1] / cpu[:, 0]).round(2)}; median error "
+        f"{error[0, 1]:.1%} against {error[0, 0]:.1%}"
+    )
+
+
 def against_release(options: argparse.Namespace) -> None:
     """Give this tree's CPU time over the release's, and over the peer's."""
     trees = {"release": options.release.resolve(), "now": HERE.parent}
@@ -176,14 +191,7 @@ def against_release(options: argparse.Namespace) -> None:
             f"{now[change] / now['all']:.2f} of that with an empty cache"
         )
     if options.optodes:
-        before, now = (
-            run_job(tree, "dense", options.optodes) for tree in trees.values()
-        )
-        print(
-            f"  {options.optodes} optodes: {now['cpu'] / before['cpu']:.2f} "
-            f"({now['cpu']:.0f} s over {before['cpu']:.0f} s); median error "
-            f"{now['error']:.1%} against {before['error']:.1%}"
-        )
+        dense(trees, options.optodes, options.turns)
     if options.peer:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "motor.npz")
@@ -207,6 +215,7 @@ def main() -> None:
     parser.add_argument(
         "--optodes", type=int, default=200, help="0 skips the dense grid"
     )
+    parser.add_argument("--turns", type=int, default=5, help="for the dense grid")
     options = parser.parse_args()
     if options.release:
         if not (options.release / "mne_fnirsim").is_dir():
