@@ -12,6 +12,7 @@ from ..utils.seeds import name_codes
 # Light crosses the skin twice whatever the separation, so its path in the outer 3 mm
 # levels off at this many mm. On Colin27 the curve holds to about 10 %.
 _SKIN_PATH = 43.0
+_STRIP = 64  # cells
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -105,14 +106,8 @@ class Scene:
         key = tissue, max(round(spread), 1), round(mirror, 1)
         if key not in self._factors:
             centers, shares = self.patches[tissue]
-            scaled = centers / key[1]
-            half = 0.5 * (scaled**2).sum(axis=1)
-            kernel = np.exp(scaled @ scaled.T - half - half[:, None])
-            if key[2]:
-                across = (scaled * [-1, 1, 1]) @ scaled.T - half - half[:, None]
-                kernel += key[2] * np.exp(across)
-                shares = shares / np.sqrt(kernel.diagonal())
-            covariance = shares @ kernel @ shares.T + 1e-6 * np.eye(len(shares))
+            covariance = _covariance(centers / key[1], shares, key[2])
+            covariance += 1e-6 * np.eye(len(shares))
             if len(self._factors) * covariance.size > 2e7:
                 self._factors.clear()
             self._factors[key] = np.linalg.cholesky(covariance)
@@ -120,3 +115,24 @@ class Scene:
 
     def __repr__(self) -> str:
         return f"<Scene | {len(self.channels)} channels, {len(self.regions)} regions>"
+
+
+def _covariance(points: np.ndarray, shares: np.ndarray, mirror: float) -> np.ndarray:
+    """Give ``shares @ correlation @ shares.T``, for points in units of the spread.
+
+    The correlation is symmetric, so only its upper half is made, a strip at a time.
+    """
+    squares, ones = -0.5 * (points**2).sum(axis=1), np.ones(len(points))
+    # A row of the one times a row of the other is -d² / 2.
+    left = np.column_stack([points, squares, ones])
+    right = np.column_stack([points, ones, squares])
+    shares = shares / np.sqrt(1 + mirror * np.exp(-2 * points[:, 0] ** 2))
+    half = np.zeros((len(shares), len(shares)))
+    for first in range(0, len(points), _STRIP):
+        rows, later = slice(first, first + _STRIP), right[first:].T
+        strip = np.exp(left[rows] @ later)
+        if mirror:
+            strip += mirror * np.exp(left[rows] * [-1, 1, 1, 1, 1] @ later)
+        strip[:, :_STRIP] /= 2  # The block on the diagonal is in both halves.
+        half += shares[:, rows] @ (strip @ shares[:, first:].T)
+    return half + half.T
