@@ -10,7 +10,9 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable
-from functools import partial
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache, partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,29 @@ def report(name: str, ratios: Any, target: str) -> None:
     print(line, flush=True)
 
 
+@cache
+def prepare(recording: Path) -> tuple[mne.io.BaseRaw, fs.Forward]:
+    """Read the run, and trace its light."""
+    mne.set_log_level("warning")
+    raw = mne.io.read_raw_snirf(recording, preload=True)
+    raw.crop(4, raw.times[-1] - 4)
+    registration = fs.register(raw, orientation="LIA")
+    return raw, fs.make_forward(raw, registration=registration, engine="numba")
+
+
+def make_trials(recording: Path, n: int, duration: float = 30, **options: Any) -> Any:
+    """Simulate a dataset on the run's probe."""
+    raw, forward = prepare(recording)
+    fixed = {"kind": "trials", "sfreq": 10, "forward": forward, "rng": 0}
+    return fs.simulate_dataset(raw, n, duration=duration, **fixed, **options)
+
+
+def make_and_drop(recording: Path, n: int) -> None:
+    """Simulate as a separate program would, which hands nothing back."""
+    with threadpool_limits(1):
+        make_trials(recording, n)
+
+
 def main() -> None:
     """Measure, and print a line for each figure."""
     parser = argparse.ArgumentParser(description=__doc__)
@@ -42,17 +67,13 @@ def main() -> None:
     parser.add_argument("-n", type=int, default=1000, help="the number of trials")
     parser.add_argument("--rounds", type=int, default=41, help="for each median")
     arguments = parser.parse_args()
-    mne.set_log_level("warning")
-    n, raw = arguments.n, mne.io.read_raw_snirf(arguments.recording, preload=True)
-    raw.crop(4, raw.times[-1] - 4)
-    registration = fs.register(raw, orientation="LIA")
-    forward = fs.make_forward(raw, registration=registration, engine="numba")
-    fixed = {"kind": "trials", "sfreq": 10, "forward": forward, "rng": 0}
-
-    def make(n: int, duration: float = 30, **options: Any) -> Any:
-        return fs.simulate_dataset(raw, n, duration=duration, **fixed, **options)
-
+    n, (raw, _) = arguments.n, prepare(arguments.recording)
+    make = partial(make_trials, arguments.recording)
+    programs = ProcessPoolExecutor(2, get_context("spawn"))
     rng, size = np.random.default_rng(0), n * len(raw.ch_names) * 300
+
+    def apart() -> None:
+        list(programs.map(make_and_drop, [arguments.recording] * 2, [n // 2] * 2))
 
     def floor() -> np.ndarray:
         return np.exp(rng.standard_normal(size))
@@ -71,10 +92,14 @@ def main() -> None:
         # large job cannot do. These keep theirs, and so need as much new memory as it.
         "ten few": lambda: [make(few) for _ in range(10)],
         "long": partial(make, few, 300),
+        # What this machine gains from its second core, whatever our workers cost.
+        "apart": apart,
     }
     make(20, batch_size=1, n_jobs=2)  # The workers start and import.
+    apart()
     # The jobs take turns, so that each meets the machine in the same states.
     rounds = [[timed(job) for job in jobs.values()] for _ in range(arguments.rounds)]
+    programs.shutdown()
     took = dict(zip(jobs, np.transpose(rounds), strict=True))
     for name, seconds in took.items():
         print(f"{name}: {np.median(seconds):.2f} s", end="; ")
@@ -82,6 +107,7 @@ def main() -> None:
     for model, target in (("finger-tapping", "<= 4"), ("default", "<= 10")):
         report(f"{model} / floor", took[model] / took["floor"], target)
     report("Throughput, two workers / one", took["default"] / took["two"], ">= 1.8")
+    report("Two separate programs / one", took["default"] / took["apart"], "-")
     setup = took["ten ones"] / 10
     for name, large, small in (
         ("trials, both in new memory", took["default"], took["ten few"] / 10),
